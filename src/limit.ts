@@ -1,0 +1,25 @@
+/** Runs at most `max` tasks at once, in the order they arrive. */
+export function limiter(max: number): <T>(task: () => Promise<T>) => Promise<T> {
+  const waiting: (() => void)[] = [];
+  let running = 0;
+  return async (task) => {
+    if (running < max) running++;
+    else await new Promise<void>((resolve) => waiting.push(resolve));
+    try {
+      return await task();
+    } finally {
+      const next = waiting.shift();
+      if (next) next();
+      else running--;
+    }
+  };
+}
+
+/** Like `Promise.all`, but nothing is still running when it rejects, so clean-up is safe. */
+export async function allFinished<T>(tasks: Iterable<Promise<T>>): Promise<T[]> {
+  const results = await Promise.allSettled(tasks);
+  return results.map((result) => {
+    if (result.status === 'rejected') throw result.reason;
+    return result.value;
+  });
+}
