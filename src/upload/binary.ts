@@ -1,0 +1,116 @@
+import {
+  type Format,
+  formatOf,
+  type Hints,
+  isHarmlessExtension,
+  normalType,
+  RAW_PHOTO_TYPES,
+  typeOfExtension,
+  usualExtension,
+  words,
+} from './types.js';
+
+/** Formats that share a container. The content shows the container; the name may say which it is. */
+const FAMILIES = Object.entries({
+  'application/zip': `docx docm dotx dotm xlsx xlsm xlsb xltx xltm xlam pptx pptm ppsx ppsm potx potm vsdx xps oxps
+    odt ods odp odg odf odb ott ots otp pages numbers key epub jar apk xpi kmz cbz 3mf usdz pkpass`,
+  'application/java-archive': 'apk',
+  'application/x-cfb': 'doc dot xls xlt xla ppt pps pot msg vsd pub mpp msi',
+  'image/tiff': Object.values(RAW_PHOTO_TYPES).join(' '),
+  // file-type goes by tags that also survive in a TIFF developed from the raw file.
+  'image/x-nikon-nef image/x-sony-arw': 'tif tiff',
+  'video/mp4 video/x-m4v video/3gpp': 'mp4 m4a m4b m4v',
+  'video/webm': 'weba',
+  'video/x-matroska': 'mka',
+  'audio/x-ms-asf video/x-ms-asf application/vnd.ms-asf': 'wma wmv',
+  'font/ttf': 'otf',
+}).map(([types, extensions]) => ({ types: words(types), extensions: words(extensions) }));
+
+/** Countless programs keep their files in these, under extensions of their own. */
+const GENERIC_TYPES = words(`application/zip application/gzip application/x-cfb application/x-sqlite3
+  application/x-elf application/x-mach-binary application/x-msdownload application/x-unix-archive`);
+
+/** Formats that always have a signature, besides those that file-type lists. */
+const SIGNED_TYPES = /^(?:image\/(?:jpeg|png|tiff|heic)|audio\/mpeg|video\/mpeg|application\/gzip)$/;
+const SIGNED_EXTENSIONS = words('doc xls ppt');
+/** file-type lists these, but many files with them have no signature. */
+const LOOSE_EXTENSIONS = words('dat dmg stl sav it mts alias reg pgp shp');
+
+export interface Signatures {
+  /** The format that the file's signature shows, refined by the hints. */
+  formatOf(path: string, head: Buffer, hints: Hints): Promise<Format | undefined>;
+  /** Whether a file with this extension would have had a signature. */
+  covers(extension: string): boolean;
+}
+
+export async function loadSignatures(): Promise<Signatures> {
+  const { fileTypeFromFile, supportedExtensions } = await import('file-type');
+  const covers = (extension: string) =>
+    (supportedExtensions.has(extension) && !LOOSE_EXTENSIONS.includes(extension)) ||
+    SIGNED_EXTENSIONS.includes(extension) ||
+    SIGNED_TYPES.test(typeOfExtension(extension) ?? '');
+
+  return {
+    covers,
+    async formatOf(path, head, hints) {
+      const found = await fileTypeFromFile(path).catch(ignoreMalformed);
+      const format = found && { type: normalType(found.mime), extension: found.ext.toLowerCase() };
+      const checked = secondLook(format, head, hints);
+      return checked && refine(checked, hints, covers);
+    },
+  };
+}
+
+/** A parser that trips over a damaged file has found no format. A failing disk is another matter. */
+function ignoreMalformed(error: unknown): undefined {
+  if (error instanceof Error && 'syscall' in error) throw error;
+  return undefined;
+}
+
+/** Corrects file-type where it goes by too few bytes, or gives up too soon. */
+function secondLook(found: Format | undefined, head: Buffer, hints: Hints): Format | undefined {
+  const start = head.toString('latin1', 0, 1024);
+  switch (found?.type) {
+    case 'image/bmp':
+      return /^BM.{12}[\f\x20-\x7c]\0{3}/s.test(start) ? found : undefined;
+    case 'image/gif':
+      return /^GIF8[79]a/.test(start) ? found : undefined;
+    case 'image/heic':
+      return /^.{4}ftypm[is]f1(?:.{4}){1,8}?avi[fs]/s.test(start)
+        ? { type: 'image/avif', extension: 'avif' }
+        : found;
+    case undefined:
+      // A damaged PNG is still one, so that it is refused as a corrupt image.
+      if (/^\x89PNG|^.{8,16}IHDR/s.test(start)) return { type: 'image/png', extension: 'png' };
+      // PDF readers allow junk before the header, and some generators write it.
+      if (hints.extension === 'pdf' && /%PDF-\d/.test(start))
+        return { type: 'application/pdf', extension: 'pdf' };
+      return undefined;
+    default:
+      return found;
+  }
+}
+
+function refine(found: Format, hints: Hints, covers: Signatures['covers']): Format {
+  const { extension, claim = '' } = hints;
+  const named = typeOfExtension(extension);
+  const members = FAMILIES.find((family) => family.types.includes(found.type))?.extensions ?? [];
+
+  // A browser's sound recording is in a video container, and only its claim says so.
+  if (/^audio\/(?:webm|mp4)$/.test(claim) && found.type === claim.replace('audio', 'video')) {
+    return extension === found.extension ? { type: claim, extension } : formatOf(claim, hints);
+  }
+  if (members.includes(extension)) return { type: named ?? found.type, extension };
+  if (extension === found.extension || agrees(found, hints, covers)) return { type: found.type, extension };
+  if (members.includes(usualExtension(claim) ?? '')) return formatOf(claim, hints);
+  return found;
+}
+
+function agrees(found: Format, { extension }: Hints, covers: Signatures['covers']): boolean {
+  if (!isHarmlessExtension(extension)) return false;
+  const named = typeOfExtension(extension);
+  if (named && [found.type, typeOfExtension(found.extension)].includes(named)) return true;
+  if (extension === `tar.${found.extension}`) return true;
+  if (found.type === 'application/pdf') return extension === 'ai';
+  return GENERIC_TYPES.includes(found.type) && !covers(extension) && !/^(?:text|image)\//.test(named ?? '');
+}

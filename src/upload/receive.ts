@@ -1,0 +1,91 @@
+import { type FileHandle, open, rm } from 'node:fs/promises';
+import { addAbortSignal, type Readable } from 'node:stream';
+import { StashError, show } from '../errors.js';
+import { sourceError, tooLarge, writeError } from './failures.js';
+import type { Opened, Upload } from './upload.js';
+
+export interface ReceiveLimits {
+  maxSize: number;
+  /** Milliseconds with no bytes arriving. */
+  timeout: number;
+}
+
+export interface Received {
+  size: number;
+  name?: string;
+  type?: string;
+}
+
+const LONGEST_TIMER = 2 ** 31 - 1;
+
+/** Streams an upload to `path`. On failure the source is released and no file is left. */
+export async function receive(upload: Upload, path: string, limits: ReceiveLimits): Promise<Received> {
+  const release = new AbortController();
+  try {
+    const source = await arrival(openSource(upload, release.signal), limits.timeout);
+    if ((source.size ?? upload.size ?? 0) > limits.maxSize) throw tooLarge(limits.maxSize);
+    const size = await writeTo(path, (file) => copy(source.body, file, limits));
+    return { size, name: upload.name ?? source.name, type: upload.type ?? source.type };
+  } catch (error) {
+    release.abort();
+    throw error;
+  }
+}
+
+async function openSource(upload: Upload, signal: AbortSignal): Promise<Opened> {
+  const source = await upload.open(signal);
+  // Reading reports an error; this only keeps one that comes before or after from ending the process.
+  source.body.on('error', () => {});
+  addAbortSignal(signal, source.body);
+  return source;
+}
+
+async function writeTo(path: string, write: (file: FileHandle) => Promise<number>): Promise<number> {
+  try {
+    const file = await open(path, 'w');
+    return await write(file).finally(() => file.close());
+  } catch (error) {
+    await rm(path, { force: true }).catch(() => {});
+    throw error instanceof StashError ? error : writeError(path, error);
+  }
+}
+
+async function copy(body: Readable, file: FileHandle, { maxSize, timeout }: ReceiveLimits): Promise<number> {
+  const chunks = body[Symbol.asyncIterator]();
+  let size = 0;
+  for (;;) {
+    const { done, value } = await arrival(chunks.next(), timeout);
+    if (done) break;
+    try {
+      const bytes = toBytes(value);
+      size += bytes.length;
+      if (size > maxSize) throw tooLarge(maxSize);
+      await file.writeFile(bytes);
+    } catch (error) {
+      // Unlike destroy(), this leaves an HTTP request's socket open for the answer.
+      await chunks.return?.();
+      throw error;
+    }
+  }
+  // At its own size limit, busboy ends a file as if it were whole.
+  if ('truncated' in body && body.truncated === true) {
+    throw new StashError('FILE_TOO_LARGE', `The form parser cut the upload off at its limit, ${size} bytes.`);
+  }
+  return size;
+}
+
+/** Waits for the source alone, so that a slow disk is never taken for a stalled visitor. */
+function arrival<T>(next: Promise<T>, timeout: number): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const stalled = () =>
+      reject(new StashError('UPLOAD_FAILED', `The upload stalled: no bytes arrived for ${timeout} ms.`));
+    const timer = timeout <= LONGEST_TIMER ? setTimeout(stalled, timeout) : undefined;
+    next.then(resolve, (cause) => reject(sourceError(cause))).finally(() => clearTimeout(timer));
+  });
+}
+
+function toBytes(chunk: unknown): Uint8Array {
+  if (typeof chunk === 'string') return Buffer.from(chunk);
+  if (ArrayBuffer.isView(chunk)) return new Uint8Array(chunk.buffer, chunk.byteOffset, chunk.byteLength);
+  throw new StashError('INVALID_UPLOAD', `An upload's stream must give bytes; it gave ${show(chunk)}.`);
+}
