@@ -40,3 +40,9 @@ export async function loadPeer<T>(name: string, purpose: string, load: () => Pro
     });
   }
 }
+
+/** For a failure that has no caller to go to. */
+export function warn(error: unknown): void {
+  const code = error instanceof StashError ? error.code : undefined;
+  process.emitWarning(messageOf(error), { type: 'StashWarning', code });
+}
