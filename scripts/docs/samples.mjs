@@ -1,0 +1,56 @@
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { join, resolve, sep } from 'node:path';
+import { root, tsc } from '../project.mjs';
+
+const DIAGNOSTIC = /^(.+?)\((\d+),\d+\): error (.*(?:\n .*)*)/gm;
+
+/** Compiles the pages' samples in one run, and places each error on its page. */
+export async function typeErrors(pages, { examples }) {
+  // Inside the checkout, where imports find its node_modules.
+  mkdirSync(join(root, '.cache'), { recursive: true });
+  const folder = mkdtempSync(join(root, '.cache', 'docs-'));
+  try {
+    const samples = pages.flatMap((page) => page.samples);
+    return await compile(folder, samples, examples);
+  } finally {
+    rmSync(folder, { recursive: true });
+  }
+}
+
+async function compile(folder, samples, examples) {
+  const sampleIn = new Map(samples.map((sample, index) => [join(folder, `sample-${index}.ts`), sample]));
+  for (const [file, { code }] of sampleIn) writeFileSync(file, code);
+  writeFileSync(join(folder, 'tsconfig.json'), JSON.stringify(settings(examples)));
+  // A syntax error anywhere stops tsc before it looks at types. This file shows that it did look.
+  const canary = join(folder, 'canary.ts');
+  writeFileSync(canary, 'export const wrong: number = "";');
+
+  const { all: output } = await tsc('--project', folder);
+  const errors = [...output.matchAll(DIAGNOSTIC)].map(([, path, line, message]) => {
+    const file = resolve(root, path);
+    const sample = sampleIn.get(file) ?? { file, line: 1 };
+    return { file: sample.file, line: sample.line + Number(line) - 1, message };
+  });
+  if (errors.length === 0) throw new Error(`tsc did not check the samples:\n${output}`);
+  if (!errors.some(({ file }) => file === canary)) return errors;
+
+  // The source has its own check, under its own settings.
+  return errors.filter(({ file }) => file !== canary && !file.startsWith(join(root, 'src', sep)));
+}
+
+function settings(examples) {
+  return {
+    extends: '../../tsconfig.json',
+    compilerOptions: {
+      noEmit: true,
+      rootDir: '../..',
+      declaration: false,
+      declarationMap: false,
+      moduleDetection: 'force',
+      lib: ['es2024', 'esnext.disposable', 'dom', 'dom.iterable', 'dom.asynciterable'],
+      experimentalDecorators: true,
+    },
+    include: ['*.ts', '../../scripts/docs/ambient.ts', ...(examples ? ['../../examples'] : [])],
+    exclude: ['../../examples/**/node_modules'],
+  };
+}

@@ -1,0 +1,3 @@
+import { mainJob } from './main-job.js';
+
+await mainJob();

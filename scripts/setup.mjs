@@ -1,0 +1,21 @@
+// Usage: node scripts/setup.mjs [--full]
+//
+// Installs whatever `npm start` and `npm test` lack, and with --full what `npm run test:all` lacks.
+// It runs before any package is there, so it imports nothing but Node itself.
+import { fileURLToPath } from 'node:url';
+import { SetupError, thisMachine } from './setup/machine.mjs';
+import { installPackages } from './setup/packages.mjs';
+import { installPrograms } from './setup/programs.mjs';
+
+const root = fileURLToPath(new URL('..', import.meta.url));
+const full = process.argv.includes('--full');
+
+try {
+  const machine = thisMachine();
+  installPackages(machine, { root, full });
+  installPrograms(machine, { full });
+} catch (error) {
+  if (!(error instanceof SetupError)) throw error;
+  console.error(`setup: ${error.message}`);
+  process.exitCode = 1;
+}
