@@ -1,0 +1,37 @@
+import { messageOf, StashError } from '../../errors.js';
+import { fileMissing } from '../body.js';
+
+type SdkError = Error & { $metadata: { httpStatusCode?: number } };
+
+function isFromSdk(error: unknown): error is SdkError {
+  return error instanceof Error && '$metadata' in error;
+}
+
+export function isS3Error(error: unknown, ...names: string[]): boolean {
+  return isFromSdk(error) && names.includes(error.name);
+}
+
+/** An answer to HEAD has no body, so the SDK can only call it `NotFound`. */
+export function isMissing(error: unknown): boolean {
+  return isS3Error(error, 'NoSuchKey', 'NotFound');
+}
+
+/** Names what failed, which the SDK's errors do not. Others, such as a body's own, pass unchanged. */
+export function explain(cause: unknown, action: string, bucket: string, key: string): unknown {
+  if (!isFromSdk(cause)) return cause;
+  if (isMissing(cause)) return fileMissing(key, cause);
+  const failed = `S3 could not ${action} '${key}' in the bucket ${bucket} (${cause.name}: ${messageOf(cause)}).`;
+  if (isS3Error(cause, 'AccessControlListNotSupported')) {
+    return new StashError('S3_FAILED', `${failed} Leave out acl, and use a bucket policy.`, { cause });
+  }
+  if (cause.$metadata.httpStatusCode !== 403) return new StashError('S3_FAILED', failed, { cause });
+  // Never taken for a missing file: that would make a wrong policy look like lost data.
+  const fix = 'Check the credentials and the policy. Without s3:ListBucket, a missing key is refused too.';
+  return new StashError('S3_DENIED', `${failed} ${fix}`, { cause });
+}
+
+/** S3 sends status 200 before it assembles or copies an object, so only an ETag shows that it did. */
+export function confirmed(etag: string | undefined, key: string | undefined): string {
+  if (etag) return etag;
+  throw new StashError('S3_FAILED', `S3 answered 200 but did not confirm the write of '${key}'. Try again.`);
+}

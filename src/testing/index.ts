@@ -1,0 +1,1 @@
+export { checkStorage } from './storage-conformance.js';
