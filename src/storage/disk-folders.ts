@@ -1,5 +1,5 @@
-import { chmod, mkdir, open, rmdir, stat } from 'node:fs/promises';
-import { dirname } from 'node:path';
+import { chmod, mkdir, open, readdir, rmdir, stat } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
 import { hasCode } from '../errors.js';
 
 const SET_GROUP_ID = 0o2000;
@@ -75,4 +75,12 @@ export async function removeEmptyFolders(folder: string, root: string): Promise<
       if (!hasCode(error, 'ENOENT')) return;
     }
   }
+}
+
+/** Removes `folder` and those below it, wherever they hold no file. */
+export async function removeEmptyTree(folder: string): Promise<void> {
+  for (const entry of await readdir(folder, { withFileTypes: true }).catch(() => [])) {
+    if (entry.isDirectory()) await removeEmptyTree(join(folder, entry.name));
+  }
+  await rmdir(folder).catch(() => {});
 }

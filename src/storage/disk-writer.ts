@@ -5,7 +5,7 @@ import { dirname, join } from 'node:path';
 import type { Readable } from 'node:stream';
 import { hasCode } from '../errors.js';
 import { consume, fileMissing } from './body.js';
-import { flushFolders, ifAbsent, inFolder, removeEmptyFolders } from './disk-folders.js';
+import { flushFolders, ifAbsent, inFolder, removeEmptyFolders, removeEmptyTree } from './disk-folders.js';
 import { TEMP_FOLDER } from './key.js';
 
 const HOUR = 3_600_000;
@@ -73,6 +73,8 @@ export class DiskWriter {
       const stats = await stat(path).catch(() => null);
       if (stats && now - stats.mtimeMs > ABANDONED_AFTER) await unlink(path).catch(() => {});
     }
+    // No listing shows a stage that was emptied just before a kill, so nothing else would remove it.
+    await removeEmptyTree(join(this.root, '.staging'));
   }
 }
 

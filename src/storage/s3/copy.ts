@@ -79,8 +79,8 @@ async function copyInParts(
     const limit = limiter(PARTS_AT_ONCE);
     const copies = partsOf(from.size).map((range, index) => limit(() => copyPart(range, index + 1)));
     const MultipartUpload = { Parts: await allFinished(copies) };
-    const { ETag } = await client.send(new CompleteMultipartUploadCommand({ ...upload, MultipartUpload }));
-    confirmed(ETag, to.Key);
+    const result = await client.send(new CompleteMultipartUploadCommand({ ...upload, MultipartUpload }));
+    confirmed(result.ETag || result.Location, to.Key);
   } catch (error) {
     await client.send(new AbortMultipartUploadCommand(upload)).catch(() => {});
     throw error;

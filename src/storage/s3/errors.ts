@@ -30,8 +30,11 @@ export function explain(cause: unknown, action: string, bucket: string, key: str
   return new StashError('S3_DENIED', `${failed} ${fix}`, { cause });
 }
 
-/** S3 sends status 200 before it assembles or copies an object, so only an ETag shows that it did. */
-export function confirmed(etag: string | undefined, key: string | undefined): string {
-  if (etag) return etag;
+/**
+ * S3 sends status 200 before it assembles or copies an object, so only the result shows that it did:
+ * its ETag, or the Location of an assembled one, whose ETag Ceph leaves empty.
+ */
+export function confirmed(proof: string | undefined, key: string): string {
+  if (proof) return proof;
   throw new StashError('S3_FAILED', `S3 answered 200 but did not confirm the write of '${key}'. Try again.`);
 }

@@ -71,8 +71,8 @@ export function s3(options: S3Options): Storage {
           // Wrapped, or Upload would take a file stream's size from lstat, which is wrong for a link.
           const Body = Readable.from(body, { objectMode: false });
           const params = { ...settingsFor(options, key, putOptions), ...address(key), Body };
-          const { ETag } = await new Upload({ client, params, partSize: PART_SIZE }).done();
-          confirmed(ETag, key);
+          const result = await new Upload({ client, params, partSize: PART_SIZE }).done();
+          confirmed(result.ETag || result.Location, key);
         }),
       ),
 

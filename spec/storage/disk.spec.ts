@@ -1,0 +1,165 @@
+import fs, { createReadStream, existsSync, readdirSync, statSync, symlinkSync, utimesSync } from 'node:fs';
+import { syncBuiltinESMExports } from 'node:module';
+import { join, relative } from 'node:path';
+import { test } from 'uvu';
+import * as assert from 'uvu/assert';
+import { disk } from '../../src/storage/disk.js';
+import { checkStorage } from '../../src/testing/index.js';
+import { filesUnder, tempFolder } from '../support/temp.js';
+import { churn, DAY, failingAfter, fails, keysOf, killMidPut, put, TYPE, text } from './helpers.js';
+
+const modeOf = (...path) => statSync(join(...path)).mode & 0o7777;
+
+const hasOtherDisk = existsSync('/dev/shm') && statSync('/dev/shm').dev !== statSync(tempFolder()).dev;
+
+/** What `work` flushes and renames, in order. */
+async function effectsOf(root, work) {
+  const effects: string[] = [];
+  const { open, rename } = fs.promises;
+  const name = (path) => relative(root, path).replace(/\.stash-tmp\/.*/, 'temp') || '.';
+  fs.promises.rename = (from, to) => rename(from, to).then(() => void effects.push(`rename to ${name(to)}`));
+  fs.promises.open = async (path, ...rest) => {
+    const handle = await open(path, ...rest);
+    const sync = handle.sync.bind(handle);
+    return Object.assign(handle, { sync: () => sync().then(() => effects.push(`flush ${name(path)}`)) });
+  };
+  syncBuiltinESMExports();
+  try {
+    await work();
+  } finally {
+    Object.assign(fs.promises, { open, rename });
+    syncBuiltinESMExports();
+  }
+  return effects;
+}
+
+test('conforms, and leaves no folder behind', async () => {
+  const root = tempFolder();
+  await checkStorage(disk({ root, url: '/stash' }));
+  assert.equal(readdirSync(root, { recursive: true }), ['.stash-tmp']);
+});
+
+test('creates nothing before the first write', async () => {
+  const root = join(tempFolder(), 'stash');
+  const storage = disk({ root });
+  assert.not('url' in storage);
+  assert.equal(await keysOf(storage), []);
+  await storage.delete(['a/b']);
+  await fails(storage.move('a/b', 'c/d', TYPE), 'FILE_MISSING');
+  await fails(put(storage, '../a', 'x'), 'INVALID_KEY');
+  assert.equal(readdirSync(join(root, '..')), []);
+});
+
+test('modes are exact whatever the umask', async () => {
+  const umask = process.umask();
+  try {
+    for (const mask of [0o077, 0]) {
+      process.umask(mask);
+      for (const modes of [{}, { fileMode: 0o660, folderMode: 0o2770 }]) {
+        const root = join(tempFolder(), 'public', 'stash');
+        const storage = disk({ root, ...modes });
+        await put(storage, '.staging/a', 'x');
+        await storage.move('.staging/a', 'Model/1/a', TYPE);
+        assert.is(modeOf(root, 'Model/1/a'), modes.fileMode ?? 0o644);
+        for (const folder of ['..', '.', 'Model', 'Model/1']) {
+          assert.is(modeOf(root, folder), modes.folderMode ?? 0o755);
+        }
+      }
+    }
+  } finally {
+    process.umask(umask);
+  }
+});
+
+test('refuses a missing root, and modes written in decimal', async () => {
+  await fails(() => disk({}), 'INVALID_OPTION', /^root/);
+  await fails(() => disk({ root: 'a', fileMode: 644 }), 'INVALID_OPTION', /0o644/);
+  await fails(() => disk({ root: 'a', folderMode: 755 }), 'INVALID_OPTION', /0o755/);
+});
+
+test('flushes a file before its rename, then just the folders that gained an entry', async () => {
+  const root = tempFolder();
+  const storage = disk({ root });
+  await put(storage, 'Model/1/a', 'x');
+  const written = await effectsOf(root, () => put(storage, 'Model/1/b', 'x'));
+  assert.equal(written, ['flush temp', 'rename to Model/1/b', 'flush Model/1']);
+  const [first, ...flushed] = await effectsOf(root, () => storage.move('Model/1/b', 'Model/2/b', TYPE));
+  assert.equal([first, ...flushed.sort()], ['rename to Model/2/b', 'flush Model', 'flush Model/2']);
+  assert.equal(await effectsOf(root, () => storage.delete(['Model/2/b'])), []);
+});
+
+test('a failed put leaves no file and no folder, even if its body fails before it is read', async () => {
+  const root = tempFolder();
+  const storage = disk({ root });
+  await fails(put(storage, 'Model/1/a', failingAfter(100)), 'BODY_FAILED');
+  await fails(storage.put('Model/1/a', createReadStream(join(root, 'absent')), TYPE), 'ENOENT');
+  assert.equal(readdirSync(root, { recursive: true }), ['.stash-tmp']);
+});
+
+test('a killed put shows nothing, and is swept once it is a day old', async () => {
+  const root = tempFolder();
+  await killMidPut({ root });
+  const [temp] = filesUnder(root);
+  assert.match(temp, /^\.stash-tmp\//);
+  assert.equal(await keysOf(disk({ root })), []);
+  await put(disk({ root }), 'a', 'x');
+  assert.equal(filesUnder(root), [temp, 'a']);
+  const past = new Date(Date.now() - DAY - 1000);
+  utimesSync(join(root, temp), past, past);
+  await put(disk({ root }), 'a', 'x');
+  assert.equal(filesUnder(root), ['a']);
+});
+
+test('a first write sweeps empty stages, and no others', async () => {
+  const root = tempFolder();
+  await put(disk({ root }), '.staging/Model/full/a', 'x');
+  fs.mkdirSync(join(root, '.staging/Model/empty'));
+  await put(disk({ root }), 'a', 'x');
+  assert.equal(readdirSync(join(root, '.staging/Model'), { recursive: true }), ['full', 'full/a']);
+});
+
+test('writers survive each other emptying their folders', async () => {
+  const root = tempFolder();
+  await Promise.all([1, 2, 3, 4, 5, 6].map((name) => churn(disk({ root }), name, 20)));
+  assert.equal(readdirSync(root, { recursive: true }), ['.stash-tmp']);
+});
+
+test('of two moves of one file, one wins and the other finds it missing', async () => {
+  const storage = disk({ root: tempFolder() });
+  await put(storage, 'from/a', 'x');
+  const results = await Promise.allSettled([1, 2].map(() => storage.move('from/a', 'to/a', TYPE)));
+  assert.equal(results.map((result) => result.reason?.code).sort(), ['FILE_MISSING', undefined]);
+  assert.is(await text(storage, 'to/a'), 'x');
+});
+
+test('a folder that is a dangling link fails the move and keeps the source', async () => {
+  const root = tempFolder();
+  symlinkSync(join(root, 'unmounted'), join(root, 'Model'));
+  const storage = disk({ root });
+  await put(storage, 'a', 'kept');
+  await fails(storage.move('a', 'Model/1/a', TYPE), 'ENOENT');
+  assert.is(await text(storage, 'a'), 'kept');
+});
+
+(hasOtherDisk ? test : test.skip)('puts and moves across a mount point', async () => {
+  const [root, other] = [tempFolder(), fs.mkdtempSync('/dev/shm/stash-spec-')];
+  try {
+    symlinkSync(other, join(root, 'Model'));
+    const storage = disk({ root, fileMode: 0o640 });
+    await put(storage, 'Model/1/a', 'old');
+    await put(storage, '.staging/token/a', 'new');
+    await storage.move('.staging/token/a', 'Model/1/a', TYPE);
+    assert.is(await text(storage, 'Model/1/a'), 'new');
+    assert.is(modeOf(other, '1/a'), 0o640);
+    assert.equal(await keysOf(storage), ['Model/1/a']);
+    assert.equal(readdirSync(other, { recursive: true }).sort(), ['.stash-tmp', '1', '1/a']);
+    await storage.move('Model/1/a', 'back', TYPE);
+    assert.is(await text(storage, 'back'), 'new');
+    assert.equal(filesUnder(root), ['Model', 'back']);
+    assert.equal(readdirSync(other), ['.stash-tmp']);
+  } finally {
+    fs.rmSync(other, { recursive: true });
+  }
+});
+
+test.run();

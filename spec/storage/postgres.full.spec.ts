@@ -1,0 +1,3 @@
+import { specifyDatabaseStorage } from './database-suite.js';
+
+await specifyDatabaseStorage('postgres');
