@@ -1,5 +1,5 @@
-import { unescape as percentDecode } from 'node:querystring';
 import { StashError, show } from '../errors.js';
+import { percentDecode, percentDecodeBytes } from './percent.js';
 
 export interface Decoded {
   bytes: Buffer;
@@ -52,12 +52,6 @@ function isLaidOut(text: string): boolean {
   if (last === undefined || first.length < 60 || first.length % 4 !== 0) return false;
   const whole = (first.length + last.length) % 4 === 0;
   return whole && last.length <= first.length && rest.every((line) => line.length === first.length);
-}
-
-function percentDecodeBytes(text: string): Buffer {
-  const bytes = Buffer.from(text).toString('latin1');
-  const toByte = (_: string, hex: string) => String.fromCharCode(Number.parseInt(hex, 16));
-  return Buffer.from(bytes.replace(/%([\da-f]{2})/gi, toByte), 'latin1');
 }
 
 function notBase64(reason: string): StashError {

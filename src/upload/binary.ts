@@ -15,7 +15,8 @@ const FAMILIES = Object.entries({
   'application/zip': `docx docm dotx dotm xlsx xlsm xlsb xltx xltm xlam pptx pptm ppsx ppsm potx potm vsdx xps oxps
     odt ods odp odg odf odb ott ots otp pages numbers key epub jar apk xpi kmz cbz 3mf usdz pkpass`,
   'application/java-archive': 'apk',
-  'application/x-cfb': 'doc dot xls xlt xla ppt pps pot msg vsd pub mpp msi',
+  // A password turns a zipped Office file into an OLE one.
+  'application/x-cfb': 'doc dot xls xlt xla ppt pps pot msg vsd pub mpp msi docx docm xlsx xlsm pptx',
   'image/tiff': Object.values(RAW_PHOTO_TYPES).join(' '),
   // file-type goes by tags that also survive in a TIFF developed from the raw file.
   'image/x-nikon-nef image/x-sony-arw': 'tif tiff',
@@ -35,6 +36,8 @@ const SIGNED_TYPES = /^(?:image\/(?:jpeg|png|tiff|heic)|audio\/mpeg|video\/mpeg|
 const SIGNED_EXTENSIONS = words('doc xls ppt');
 /** file-type lists these, but many files with them have no signature. */
 const LOOSE_EXTENSIONS = words('dat dmg stl sav it mts alias reg pgp shp');
+
+const PNG = { type: 'image/png', extension: 'png' };
 
 export interface Signatures {
   /** The format that the file's signature shows, refined by the hints. */
@@ -75,13 +78,17 @@ function secondLook(found: Format | undefined, head: Buffer, hints: Hints): Form
       return /^BM.{12}[\f\x20-\x7c]\0{3}/s.test(start) ? found : undefined;
     case 'image/gif':
       return /^GIF8[79]a/.test(start) ? found : undefined;
+    case 'image/png':
+      return PNG; // Animated or not.
     case 'image/heic':
       return /^.{4}ftypm[is]f1(?:.{4}){1,8}?avi[fs]/s.test(start)
         ? { type: 'image/avif', extension: 'avif' }
         : found;
     case undefined:
       // A damaged PNG is still one, so that it is refused as a corrupt image.
-      if (/^\x89PNG|^.{8,16}IHDR/s.test(start)) return { type: 'image/png', extension: 'png' };
+      if (/^\x89PNG|^.{8,16}IHDR/s.test(start)) return PNG;
+      // file-type finds no sound when padding follows the tag.
+      if (/^ID3.\0/s.test(start)) return { type: 'audio/mpeg', extension: 'mp3' };
       // PDF readers allow junk before the header, and some generators write it.
       if (hints.extension === 'pdf' && /%PDF-\d/.test(start))
         return { type: 'application/pdf', extension: 'pdf' };

@@ -26,7 +26,7 @@ export interface Inspection extends Format {
 type Said = { name?: string; type?: string };
 
 const HEAD_BYTES = 64 * 1024;
-/** The share of control characters that a file named as text may hold: exports have the odd NUL. */
+/** The share of control characters that a file named as text may hold. */
 const STRAY_CONTROLS = 0.01;
 
 const COMMON_SIGNATURES: [RegExp, string][] = [
@@ -65,17 +65,23 @@ async function identify(path: string, hints: Hints): Promise<Format> {
   if (head.length === 0 && said?.startsWith('image/') && !isActiveType(said)) return formatOf(said, hints);
 
   // Text comes first: signatures as short as "BM" and "ID3" also begin sentences.
-  const text = decodeText(head);
+  const text = decodeText(head) ?? nearlyText(head, hints);
   if (text !== undefined) return textFormat(text, hints, signatures.covers);
-  const signed = await signatures.formatOf(path, head, hints);
-  if (signed) return signed;
+  return (await signatures.formatOf(path, head, hints)) ?? unknownFormat(hints, signatures.covers);
+}
 
-  const nearlyText = decodeText(head, STRAY_CONTROLS);
-  if (nearlyText !== undefined && (isTextType(said) || activeTypeOf(nearlyText, hints))) {
-    return textFormat(nearlyText, hints, signatures.covers);
-  }
-  const { extension } = hints;
-  const misleads = signatures.covers(extension) || typeOfExtension(extension)?.startsWith('text/');
+/** Exports hold the odd NUL, and one must not hide a web page. A binary header holds many. */
+function nearlyText(head: Buffer, hints: Hints): string | undefined {
+  if (decodeText(head.subarray(0, 64), STRAY_CONTROLS) === undefined) return undefined;
+  const text = decodeText(head, STRAY_CONTROLS);
+  return text && (isTextType(saidType(hints)) || activeTypeOf(text, hints)) ? text : undefined;
+}
+
+function unknownFormat({ extension }: Hints, hasSignature: (extension: string) => boolean): Format {
+  const named = typeOfExtension(extension) ?? '';
+  // Players read many variants of sound and video that no signature covers.
+  const misleads =
+    named.startsWith('text/') || (hasSignature(extension) && !/^(?:audio|video)\//.test(named));
   return { type: UNKNOWN_TYPE, extension: isHarmlessExtension(extension) && !misleads ? extension : 'bin' };
 }
 

@@ -2,6 +2,7 @@ import { type FileHandle, open, rm } from 'node:fs/promises';
 import { addAbortSignal, type Readable } from 'node:stream';
 import { StashError, show } from '../errors.js';
 import { sourceError, tooLarge, writeError } from './failures.js';
+import { startTimer } from './timer.js';
 import type { Opened, Upload } from './upload.js';
 
 export interface ReceiveLimits {
@@ -16,8 +17,6 @@ export interface Received {
   type?: string;
 }
 
-const LONGEST_TIMER = 2 ** 31 - 1;
-
 /** Streams an upload to `path`. On failure the source is released and no file is left. */
 export async function receive(upload: Upload, path: string, limits: ReceiveLimits): Promise<Received> {
   const release = new AbortController();
@@ -25,7 +24,7 @@ export async function receive(upload: Upload, path: string, limits: ReceiveLimit
     const source = await arrival(openSource(upload, release.signal), limits.timeout);
     if ((source.size ?? upload.size ?? 0) > limits.maxSize) throw tooLarge(limits.maxSize);
     const size = await writeTo(path, (file) => copy(source.body, file, limits));
-    return { size, name: upload.name ?? source.name, type: upload.type ?? source.type };
+    return { size, name: source.name ?? upload.name, type: source.type ?? upload.type };
   } catch (error) {
     release.abort();
     throw error;
@@ -79,7 +78,7 @@ function arrival<T>(next: Promise<T>, timeout: number): Promise<T> {
   return new Promise((resolve, reject) => {
     const stalled = () =>
       reject(new StashError('UPLOAD_FAILED', `The upload stalled: no bytes arrived for ${timeout} ms.`));
-    const timer = timeout <= LONGEST_TIMER ? setTimeout(stalled, timeout) : undefined;
+    const timer = startTimer(timeout, stalled);
     next.then(resolve, (cause) => reject(sourceError(cause))).finally(() => clearTimeout(timer));
   });
 }

@@ -12,7 +12,7 @@ import {
 
 const PLAIN = 'text/plain';
 
-/** Formats that announce themselves and can be all text. */
+/** Formats that announce themselves and can be all text, and pictures cut off within their signature. */
 const SIGNATURES: [RegExp, string][] = [
   [/^\s*%PDF-\d/, 'application/pdf'],
   [/^%!PS/, 'application/postscript'],
@@ -20,6 +20,8 @@ const SIGNATURES: [RegExp, string][] = [
   [/^BEGIN:VCARD\s/i, 'text/vcard'],
   [/^BEGIN:VCALENDAR\s/i, 'text/calendar'],
   [/^WEBVTT(?:\s|$)/, 'text/vtt'],
+  [/^\x89PNG\r\n/, 'image/png'],
+  [/^\xff\xd8\xff/, 'image/jpeg'],
 ];
 
 /** Text formats whose type does not start with `text/`. */

@@ -47,12 +47,14 @@ const OWN_TYPES = Object.entries({
   'application/x-aspx': 'aspx asp',
   'application/x-jsp': 'jsp',
   'application/gzip': 'gz tgz tar.gz',
+  'application/postscript': 'ps eps ai',
   'application/x-ndjson': 'ndjson jsonl',
   'audio/flac': 'flac',
   'audio/mpeg': 'mp3',
   'image/heic': 'heic heif hif heics heifs',
   'image/jpeg': 'jpg jpeg jpe jfif',
   'image/png': 'png apng',
+  'text/vcard': 'vcf vcard',
   'video/mp2t': 'ts mts m2ts',
   'video/quicktime': 'mov',
 }).map(([type, extensions]) => ({ type, extensions: words(extensions) }));
@@ -110,7 +112,7 @@ export function typeOfExtension(extension: string): string | undefined {
 
 export function usualExtension(type: string): string | undefined {
   const extension = OWN_TYPES.find((own) => own.type === type)?.extensions[0] ?? mime.getExtension(type);
-  return extension && /^(?:[a-z\d]{1,16})$/.test(extension) ? extension : undefined;
+  return extension && /^[a-z\d]{1,16}$/.test(extension) ? extension : undefined;
 }
 
 /** Whether a browser or a web server would run a file of this type. */

@@ -1,0 +1,115 @@
+import { once } from 'node:events';
+import { existsSync, symlinkSync } from 'node:fs';
+import { request } from 'node:http';
+import { join } from 'node:path';
+import { PassThrough, Readable } from 'node:stream';
+import { setImmediate, setTimeout } from 'node:timers/promises';
+import { test } from 'uvu';
+import * as assert from 'uvu/assert';
+import { Upload } from '../../src/upload/upload.js';
+import { tempFolder } from '../support/temp.js';
+import { assertFails, BYTES, received, withServer } from './support.js';
+
+test('takes a file of exactly maxSize, and not one byte more', async () => {
+  for (const make of [() => BYTES, () => Readable.from([BYTES])]) {
+    assert.is((await received(make(), { maxSize: 1024 })).size, 1024);
+    await assertFails(make(), 'FILE_TOO_LARGE', '1023 bytes', { maxSize: 1023 });
+  }
+});
+
+test('cuts an endless stream off at maxSize', async () => {
+  let sent = 0;
+  const endless = new Readable({
+    read() {
+      sent += BYTES.length;
+      this.push(BYTES);
+    },
+  });
+  await assertFails(endless, 'FILE_TOO_LARGE', 'maxSize', { maxSize: 100_000 });
+  assert.ok(endless.destroyed);
+  assert.ok(sent < 300_000, `read ${sent} bytes`);
+});
+
+test('does not trust a declared size', async () => {
+  const upload = new Upload({ size: 1, open: async () => ({ body: Readable.from([BYTES]) }) });
+  await assertFails(upload, 'FILE_TOO_LARGE', 'maxSize', { maxSize: 10 });
+});
+
+test('refuses a file that a form parser cut short', async () => {
+  await assertFails(
+    Object.assign(Readable.from([BYTES]), { truncated: true }),
+    'FILE_TOO_LARGE',
+    'form parser',
+  );
+});
+
+test('gives up on a source that stalls, and releases it', async () => {
+  const node = new PassThrough();
+  node.write(BYTES);
+  let cancelled = false;
+  const web = new ReadableStream({
+    cancel() {
+      cancelled = true;
+    },
+  });
+  const never = new Promise(() => {});
+  const generator = Readable.from(
+    (async function* () {
+      yield BYTES;
+      await never;
+    })(),
+  );
+  for (const value of [node, web, generator, new Upload({ open: () => never })]) {
+    await assertFails(value, 'UPLOAD_FAILED', 'no bytes arrived for 20 ms', { timeout: 20 });
+  }
+  assert.equal([node.destroyed, cancelled], [true, true]);
+});
+
+test('releases a source that opens after the time limit', async () => {
+  const body = new PassThrough();
+  const opening = setTimeout(50, { body });
+  await assertFails(new Upload({ open: () => opening }), 'UPLOAD_FAILED', 'stalled', { timeout: 5 });
+  await opening.then(() => setImmediate());
+  assert.ok(body.destroyed);
+});
+
+test('waits for a slow source as long as bytes keep coming', async () => {
+  async function* drip(count) {
+    for (let sent = 0; sent < count; sent++) yield await setTimeout(20, BYTES);
+  }
+  assert.is((await received(Readable.from(drip(40)), { timeout: 600 })).size, 40 * 1024);
+  assert.is((await received(Readable.from(drip(2)), { timeout: Infinity, maxSize: Infinity })).size, 2048);
+});
+
+test('leaves nothing of a request that its client aborts', () =>
+  withServer(undefined, async (host, server) => {
+    const client = request(`http://${host}`, { method: 'POST' }).on('error', () => {});
+    client.write(BYTES);
+    const [incoming] = await once(server, 'request');
+    const failing = assertFails(incoming, 'UPLOAD_FAILED', 'aborted');
+    await setTimeout(20);
+    client.destroy();
+    await failing;
+  }));
+
+test('a request that is too large can still be answered', () =>
+  withServer(undefined, async (host, server) => {
+    const client = request(`http://${host}`, { method: 'POST' });
+    client.write(BYTES);
+    const [incoming, response] = await once(server, 'request');
+    await assertFails(incoming, 'FILE_TOO_LARGE', 'maxSize', { maxSize: 10 });
+    response.writeHead(413).end();
+    const [answer] = await once(client, 'response');
+    client.destroy();
+    assert.is(answer.statusCode, 413);
+  }));
+
+(existsSync('/dev/full') ? test : test.skip)("a full disk is not the visitor's fault", async () => {
+  const folder = tempFolder();
+  symlinkSync('/dev/full', join(folder, 'received'));
+  const stream = Readable.from([BYTES, BYTES]);
+  const error = await received(stream, {}, folder).catch((failure) => failure);
+  assert.equal([error.code, error.cause.code, stream.destroyed], ['TEMP_WRITE_FAILED', 'ENOSPC', true]);
+});
+
+test.run();
