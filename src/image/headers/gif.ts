@@ -1,0 +1,41 @@
+import { corrupt } from '../failures.js';
+import { type Header, still } from './header.js';
+import { hasText, type Reader } from './reader.js';
+
+const EXTENSION = 0x21;
+const FRAME = 0x2c;
+const TRAILER = 0x3b;
+
+const paletteLength = (flags: number) => (flags & 0x80 ? 6 << (flags & 7) : 0);
+
+async function skipData(reader: Reader, start: number): Promise<number> {
+  let at = start;
+  for (let length = await reader.byte(at); length > 0; length = await reader.byte(at)) at += length + 1;
+  return at + 1;
+}
+
+export async function readGif(reader: Reader): Promise<Header> {
+  const screen = await reader.bytes(0, 13);
+  if (!hasText(screen, 'GIF8')) throw corrupt('it has no GIF signature.');
+  const header = { ...still(screen.readUInt16LE(6), screen.readUInt16LE(8), true), frames: 0, pixels: 0 };
+
+  // Some programs leave out the trailer, so the file may end after any whole block.
+  for (let at = 13 + paletteLength(screen.readUInt8(10)); at < reader.size; ) {
+    const kind = await reader.byte(at);
+    if (kind === TRAILER) break;
+    if (kind !== FRAME) {
+      at = kind === EXTENSION ? await skipData(reader, at + 2) : at + 1;
+      continue;
+    }
+    const frame = await reader.bytes(at + 1, 9);
+    const width = Math.max(header.width, frame.readUInt16LE(0) + frame.readUInt16LE(4));
+    const height = Math.max(header.height, frame.readUInt16LE(2) + frame.readUInt16LE(6));
+    // As in browsers, the first frame may widen a screen that is too small for it.
+    if (header.frames === 0) Object.assign(header, { width, height });
+    header.frames++;
+    header.pixels += width * height;
+    at = await skipData(reader, at + 11 + paletteLength(frame.readUInt8(8)));
+  }
+  if (header.frames === 0) throw corrupt('it has no frames.');
+  return header;
+}

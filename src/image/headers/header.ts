@@ -1,0 +1,28 @@
+import type { Size } from '../size.js';
+
+/** All that the engines need to know before decoding. The size is as the decoder gives it. */
+export interface Header extends Size {
+  frames: number;
+  /** Counted over all frames. */
+  pixels: number;
+  /** False only when the image is certain to be opaque. */
+  alpha: boolean;
+  /** The EXIF orientation that is still to be applied after decoding. */
+  orientation?: number;
+  channels?: 'gray' | 'cmyk';
+  icc?: Buffer;
+  /** A TIFF structure. */
+  exif?: Buffer;
+  /** The exponent that a PNG without a profile was encoded with. */
+  gamma?: number;
+  /** How HEIF says what its colours mean, in the code points of ITU-T H.273. */
+  coding?: { primaries: number; transfer: number; matrix: number; fullRange: boolean };
+}
+
+export function still(width: number, height: number, alpha: boolean): Header {
+  return { width, height, frames: 1, pixels: width * height, alpha };
+}
+
+export function uprightSize({ width, height, orientation = 1 }: Header): Size {
+  return orientation >= 5 ? { width: height, height: width } : { width, height };
+}

@@ -1,0 +1,45 @@
+import { promisify } from 'node:util';
+import { inflate } from 'node:zlib';
+import { corrupt } from '../failures.js';
+import { type Header, still } from './header.js';
+import { hasText, MAX_BLOCK, type Reader } from './reader.js';
+import { readExifBlock } from './tiff.js';
+
+const HAS_COLOR = 2;
+const HAS_ALPHA = 4;
+
+function inflateProfile(chunk: Buffer): Promise<Buffer | undefined> {
+  const compressed = chunk.subarray(chunk.indexOf(0) + 2);
+  return promisify(inflate)(compressed, { maxOutputLength: MAX_BLOCK }).catch(() => undefined);
+}
+
+/** An animated PNG counts as its default image, which is all that the engines decode. */
+export async function readPng(reader: Reader): Promise<Header> {
+  const start = await reader.bytes(0, 26);
+  if (!hasText(start, '\x89PNG') || !hasText(start, 'IHDR', 12)) throw corrupt('it has no PNG header.');
+  const colorType = start.readUInt8(25);
+  const header = still(start.readUInt32BE(16), start.readUInt32BE(20), Boolean(colorType & HAS_ALPHA));
+  if (!(colorType & HAS_COLOR)) header.channels = 'gray';
+
+  let gamma: number | undefined;
+  let isSrgb = false;
+  let hasPixels = false;
+  for (let at = 8; ; ) {
+    const chunk = await reader.bytes(at, 8);
+    const length = chunk.readUInt32BE();
+    const name = chunk.toString('latin1', 4);
+    const body = () => reader.bytes(at + 8, length);
+    reader.require(at + 12 + length);
+    if (name === 'IEND') break;
+    if (name === 'IDAT') hasPixels = true;
+    if (name === 'tRNS') header.alpha = true;
+    if (name === 'sRGB') isSrgb = true;
+    if (name === 'gAMA' && length === 4) gamma = (await body()).readUInt32BE() / 100_000;
+    if (name === 'iCCP') header.icc ??= await inflateProfile(await body());
+    if (name === 'eXIf' && !header.exif) Object.assign(header, await readExifBlock(await body()));
+    at += 12 + length;
+  }
+  if (!hasPixels) throw corrupt('it has no pixel data.');
+  if (gamma && !isSrgb && !header.icc) header.gamma = gamma;
+  return header;
+}

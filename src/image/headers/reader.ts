@@ -1,0 +1,52 @@
+import type { FileHandle } from 'node:fs/promises';
+import { corrupt } from '../failures.js';
+
+const WINDOW = 64 * 1024;
+
+/** No header, profile or EXIF block worth reading is larger. */
+export const MAX_BLOCK = 16 * 1024 * 1024;
+
+/** Random access to a file through a small window. */
+export class Reader {
+  #window: Buffer = Buffer.alloc(0);
+  #start = 0;
+
+  constructor(
+    readonly size: number,
+    private readonly load: (position: number, length: number) => Promise<Buffer>,
+  ) {}
+
+  static async ofFile(file: FileHandle): Promise<Reader> {
+    return new Reader((await file.stat()).size, async (position, length) => {
+      const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(length), 0, length, position);
+      return buffer.subarray(0, bytesRead);
+    });
+  }
+
+  static ofBytes(bytes: Buffer): Reader {
+    return new Reader(bytes.length, async (position) => bytes.subarray(position));
+  }
+
+  /** Throws unless the file has at least this many bytes. */
+  require(end: number): void {
+    if (end > this.size) throw corrupt('the file ends early.');
+  }
+
+  async bytes(position: number, length: number): Promise<Buffer> {
+    this.require(position + length);
+    if (length < 0 || length > MAX_BLOCK) throw corrupt('a header has an impossible length.');
+    if (position < this.#start || position + length > this.#start + this.#window.length) {
+      this.#window = await this.load(position, Math.max(length, WINDOW));
+      this.#start = position;
+    }
+    return this.#window.subarray(position - this.#start, position - this.#start + length);
+  }
+
+  async byte(position: number): Promise<number> {
+    return (await this.bytes(position, 1)).readUInt8();
+  }
+}
+
+export function hasText(bytes: Buffer, text: string, at = 0): boolean {
+  return bytes.toString('latin1', at, at + text.length) === text;
+}

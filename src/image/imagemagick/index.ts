@@ -1,0 +1,86 @@
+import { availableParallelism } from 'node:os';
+import { invalidOption } from '../../errors.js';
+import { limiter } from '../../limit.js';
+import { withScratch } from '../../scratch.js';
+import { checkKeys, checkNumber } from '../check.js';
+import type { Engine, Job, Source } from '../engine.js';
+import { Deadline } from '../failures.js';
+import { PDF, RASTER_TYPES } from '../formats.js';
+import { firstPage } from '../pdf.js';
+import { loadMarks } from '../watermark.js';
+import { findFont, type Installation, locate, readableFormats } from './locate.js';
+import { render } from './render.js';
+import { Session } from './session.js';
+
+export interface ImageMagickOptions {
+  /** Default: the first `magick` or `convert` on PATH that is ImageMagick. */
+  binary?: string;
+  /** How many processes may run at once. Default: the number of cores. */
+  concurrency?: number;
+  /** The font of captions, by ImageMagick's name for it or by path. Default: a common sans-serif. */
+  font?: string;
+}
+
+const installations = new WeakMap<Engine, () => Promise<Installation>>();
+
+/** Remembers a result but not a failure, so that installing ImageMagick needs no restart. */
+function untilFound<T>(find: () => Promise<T>): () => Promise<T> {
+  let found: Promise<T> | undefined;
+  return () =>
+    (found ??= find().catch((error) => {
+      found = undefined;
+      throw error;
+    }));
+}
+
+/** Nothing is looked for or started before the first job. */
+export function imageMagickEngine(options: ImageMagickOptions = {}): Engine {
+  checkKeys('imageMagickEngine: options', options, ['binary', 'concurrency', 'font']);
+  const { binary, font, concurrency = availableParallelism() } = options;
+  for (const [name, value] of Object.entries({ binary, font })) {
+    if (value !== undefined && !(typeof value === 'string' && value))
+      throw invalidOption(name, 'a name or a path', value);
+  }
+  const inTurn = limiter(Math.floor(checkNumber('concurrency', concurrency, 1, 1024)));
+  const installation = untilFound(() => locate(binary));
+  const captionFont = untilFound(async () => font ?? findFont(await installation()));
+
+  async function work({ source, outputs }: Job, session: Session): Promise<void> {
+    const toPng = async (mark: Source) => {
+      const path = session.scratch.file('png');
+      await render(mark, [{ path, format: 'png', steps: [] }], { marks: new Map(), font }, session);
+      return path;
+    };
+    const hasCaption = outputs.some(({ steps }) => steps.some((step) => step.op === 'caption'));
+    const assets = {
+      marks: await loadMarks(outputs, engine.reads, toPng),
+      font: hasCaption ? await captionFont() : undefined,
+    };
+    const image = source.type === PDF ? await firstPage(source, session.scratch, session.deadline) : source;
+    await render(image, outputs, assets, session);
+  }
+
+  const engine: Engine = {
+    name: 'imagemagick',
+    reads: (type) => RASTER_TYPES.has(type) || type === PDF,
+    async render(job) {
+      const found = await installation();
+      await inTurn(() =>
+        withScratch((scratch) => work(job, new Session(found, scratch, new Deadline(job.timeout)))),
+      );
+    },
+  };
+  installations.set(engine, installation);
+  return engine;
+}
+
+export const defaultEngine: Engine = imageMagickEngine();
+
+/** The ImageMagick that an engine runs (for another kind of engine, the one on PATH), and what it reads. */
+export async function describeImageMagick(
+  engine: Engine = defaultEngine,
+): Promise<{ binary: string; version: string; formats: string[] }> {
+  const found = await (installations.get(engine)?.() ?? locate(undefined));
+  const readable = await readableFormats(found);
+  return { ...found, formats: [...new Set(RASTER_TYPES.values())].filter((name) => readable.includes(name)) };
+}

@@ -1,0 +1,70 @@
+import { copyFile, stat } from 'node:fs/promises';
+import { resolve } from 'node:path';
+import { hasCode } from '../../errors.js';
+import type { Output, Source } from '../engine.js';
+import { corrupt, ImageFailure, unreadable } from '../failures.js';
+import { FORMATS, RASTER_TYPES } from '../formats.js';
+import { type Plan, planJob, type Target } from '../plan.js';
+import { readHeader } from '../probe.js';
+import { cutFromHalf, type Rewrite } from '../rewrite.js';
+import { planArgs } from './command.js';
+import { type Input, loadArgs, readArgs } from './load.js';
+import type { Assets } from './operations.js';
+import { isPlainPath, type Session } from './session.js';
+
+/** Reading failed, but for want of a decoder, a permission, disk space or a living process. */
+const NOT_THE_IMAGE = /delegate|security policy|unable to (load|open)|unsupported codec|no space|was killed/i;
+
+/** Decodes the source and nothing else, so that whatever goes wrong is the source's fault. */
+async function verify(input: Input, session: Session): Promise<void> {
+  try {
+    await session.run([...readArgs(input, { width: 1, height: 1 }, FORMATS[input.format].animates), 'null:']);
+  } catch (error) {
+    if (!(error instanceof ImageFailure) || NOT_THE_IMAGE.test(error.stderr)) throw error;
+    throw corrupt(/^\S+: ([^`'@\n]+)/.exec(error.stderr)?.[1]?.trim() ?? 'it cannot be decoded.', error);
+  }
+}
+
+async function runPlan(input: Input, plan: Plan, assets: Assets, session: Session): Promise<void> {
+  const files = new Map<Target, string>();
+  const write = (target: Target) => {
+    const path = isPlainPath(target.path) ? resolve(target.path) : session.scratch.file();
+    files.set(target, path);
+    return ['-write', `${target.format}:${path}`];
+  };
+  const load = await loadArgs(input, plan, session);
+  await session.run(['-respect-parentheses', ...load, ...planArgs(plan, assets, write), 'null:']);
+  for (const [target, path] of files) {
+    await stat(path);
+    if (path !== resolve(target.path)) await copyFile(path, target.path);
+  }
+}
+
+export async function render(
+  source: Source,
+  outputs: readonly Output[],
+  assets: Assets,
+  session: Session,
+): Promise<void> {
+  const format = RASTER_TYPES.get(source.type);
+  const header = format && (await readHeader(source));
+  if (!format || !header) throw unreadable('ImageMagick', source.type);
+  const input = { path: await session.plain(source.path), format, header };
+  if (outputs.length === 0) return verify(input, session);
+
+  const attempt = async (from: Input, rewrite?: Rewrite) => {
+    for (const plan of planJob(from.header, outputs, FORMATS[format].animates, rewrite)) {
+      await runPlan(from, plan, assets, session);
+    }
+  };
+  try {
+    await attempt(input);
+  } catch (error) {
+    if (hasCode(error, 'IMAGE_TOO_LARGE') && format === 'jpeg') return attempt(input, cutFromHalf);
+    if (!(error instanceof ImageFailure)) throw error;
+    await verify(input, session);
+    // Browsers show an image whose profile is broken as if it had none.
+    if (!header.icc || !/profile\.c|lcms/i.test(error.stderr)) throw error;
+    await attempt({ ...input, header: { ...header, icc: undefined } });
+  }
+}

@@ -1,0 +1,66 @@
+import { copyFile, writeFile } from 'node:fs/promises';
+import { resolve } from 'node:path';
+import type { Scratch } from '../../scratch.js';
+import { type Deadline, ImageFailure, JPEG_DAMAGE, tooLarge } from '../failures.js';
+import { runProgram } from '../program.js';
+import type { Installation } from './locate.js';
+
+/**
+ * By default glibc maps and unmaps every image buffer, and half of a job goes on page faults. These
+ * make it reuse one heap, in huge pages where the kernel has them. Other C libraries ignore them.
+ */
+const MALLOC_TUNABLES = [
+  'glibc.malloc.hugetlb=1',
+  'glibc.malloc.mmap_max=0',
+  'glibc.malloc.trim_threshold=1073741824',
+].join(':');
+
+const OVER_LIMIT = /exceeds limit|cache resources exhausted|memory allocation failed|list length exceeds/i;
+
+/** In a file name, ImageMagick gives a meaning to `%d`, `[0]`, `*` and more. */
+const PLAIN_PATH = /^(?:[A-Z]:)?[\w ./\\-]+$/;
+
+export const isPlainPath = (path: string) => PLAIN_PATH.test(resolve(path));
+
+/** The means of one job: a program, a scratch folder and a time limit. */
+export class Session {
+  constructor(
+    readonly installation: Installation,
+    readonly scratch: Scratch,
+    readonly deadline: Deadline,
+  ) {}
+
+  /** Gives what the command printed. Warnings are no failure, unless they tell of missing pixels. */
+  async run(args: readonly string[]): Promise<string> {
+    const env = {
+      GLIBC_TUNABLES: [MALLOC_TUNABLES, process.env.GLIBC_TUNABLES].filter(Boolean).join(':'),
+      // A killed process cannot delete its pixel cache, but the scratch folder goes in any case.
+      MAGICK_TEMPORARY_PATH: this.scratch.folder,
+      // Threads that spin while they wait take the cores from other jobs.
+      OMP_WAIT_POLICY: 'passive',
+      LC_MESSAGES: 'C',
+    };
+    const { binary } = this.installation;
+    const { command, stdout, stderr, exitCode } = await runProgram(binary, args, this.deadline, env);
+    // An error inside parentheses does not always reach the exit code.
+    if (exitCode === 0 && !JPEG_DAMAGE.test(stderr) && !stderr.includes('@ error/')) return stdout;
+    const failure = new ImageFailure('ImageMagick failed', command, stderr);
+    if (!OVER_LIMIT.test(stderr)) throw failure;
+    const fix = "Raise the limits in ImageMagick's policy.xml, or use the sharp engine.";
+    throw tooLarge(`it is over a resource limit. ${fix}`, failure);
+  }
+
+  async save(bytes: Buffer, extension?: string): Promise<string> {
+    const path = this.scratch.file(extension);
+    await writeFile(path, bytes);
+    return path;
+  }
+
+  /** A path to the same bytes that ImageMagick takes literally. */
+  async plain(path: string): Promise<string> {
+    if (isPlainPath(path)) return resolve(path);
+    const copy = this.scratch.file();
+    await copyFile(path, copy);
+    return copy;
+  }
+}

@@ -1,0 +1,83 @@
+import { readFile } from 'node:fs/promises';
+import { createRequire } from 'node:module';
+import { hasCode, invalidOption, loadPeer, StashError } from '../errors.js';
+import { withScratch } from '../scratch.js';
+import type { Engine, Source } from './engine.js';
+import { parseGeometry } from './geometry.js';
+import { decodePng } from './png-pixels.js';
+import { readHeader } from './probe.js';
+
+type Tags = Record<string, unknown>;
+
+const EXIF_DATE = /^(\d{4})[:-](\d\d)[:-](\d\d)[ T](\d\d:\d\d:\d\d)/;
+
+/** The tag that holds each date's offset from UTC. */
+const OFFSET_TAGS = new Map([
+  ['DateTimeOriginal', 'OffsetTimeOriginal'],
+  ['CreateDate', 'OffsetTimeDigitized'],
+  ['ModifyDate', 'OffsetTime'],
+]);
+
+/** The camera's clock time, with an offset only if the camera recorded one. Unset clocks give nothing. */
+function isoDate(text: unknown, offset: unknown): string | undefined {
+  const [, year, month, day, time] = EXIF_DATE.exec(String(text)) ?? [];
+  const local = `${year}-${month}-${day}T${time}`;
+  const parsed = new Date(`${local}Z`);
+  if (Number.isNaN(parsed.getTime()) || !parsed.toISOString().startsWith(local)) return undefined;
+  return /^[+-][01]\d:[0-5]\d$/.test(String(offset)) ? `${local}${offset}` : local;
+}
+
+function jsonSafe(value: unknown): unknown {
+  // PostgreSQL refuses NUL in text.
+  if (typeof value === 'string') return value.replaceAll('\0', '').trim().toWellFormed();
+  if (typeof value === 'number') return Number.isFinite(value) ? value : undefined;
+  const isList = Array.isArray(value) || ArrayBuffer.isView(value);
+  return isList ? Array.from(value as ArrayLike<unknown>, (item) => jsonSafe(item) ?? null) : undefined;
+}
+
+/** The named EXIF fields that the image has. Broken EXIF data counts as none. */
+export async function readExif(source: Source, fields: readonly string[]): Promise<Tags> {
+  const { default: exifr } = await loadPeer('exifr', 'Reading EXIF fields', () => import('exifr'));
+  const data = source.type === 'image/tiff' ? await readFile(source.path) : (await readHeader(source))?.exif;
+  if (!data) return {};
+  // Left to revive dates, exifr would read them in this machine's time zone.
+  const tags: Tags = (await exifr.parse(data, { reviveValues: false }).catch(() => undefined)) ?? {};
+  const entries = fields.map((field) => {
+    const offsetTag = OFFSET_TAGS.get(field);
+    return [field, offsetTag ? isoDate(tags[field], tags[offsetTag]) : jsonSafe(tags[field])];
+  });
+  return Object.fromEntries(entries.filter(([, value]) => value !== undefined));
+}
+
+/** A ThumbHash of the image, in base64. */
+export async function placeholderOf(source: Source, engine: Engine, timeout: number): Promise<string> {
+  const { rgbaToThumbHash } = await loadPeer('thumbhash', 'A placeholder', () => import('thumbhash'));
+  const { width, height, rgba } = await withScratch(async (scratch) => {
+    const path = scratch.file('png');
+    await engine.render({
+      source,
+      outputs: [{ path, format: 'png', steps: parseGeometry('64x64') }],
+      timeout,
+    });
+    return decodePng(await readFile(path));
+  });
+  return Buffer.from(rgbaToThumbHash(width, height, rgba)).toString('base64');
+}
+
+function requireThumbHash(): typeof import('thumbhash') {
+  try {
+    return createRequire(import.meta.url)('thumbhash');
+  } catch (cause) {
+    if (!hasCode(cause, 'MODULE_NOT_FOUND')) throw cause;
+    const message = 'A placeholder needs the thumbhash package. Run: npm install thumbhash';
+    throw new StashError('PEER_MISSING', message, { cause });
+  }
+}
+
+/** The blurred preview that a ThumbHash stands for, as a `data:` URL. */
+export function placeholderUrl(hash: string): string {
+  if (typeof hash !== 'string' || !/^[A-Za-z\d+/]{16,60}={0,2}$/.test(hash)) {
+    throw invalidOption('A placeholder', 'a ThumbHash in base64', hash);
+  }
+  return requireThumbHash().thumbHashToDataURL(Buffer.from(hash, 'base64'));
+}

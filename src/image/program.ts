@@ -1,0 +1,38 @@
+import { type Deadline, timedOut } from './failures.js';
+import { joinWords } from './tokenize.js';
+
+export interface Outcome {
+  command: string;
+  stdout: string;
+  stderr: string;
+  /** Undefined when the program could not start, or was killed. */
+  exitCode: number | undefined;
+  isMissing: boolean;
+}
+
+/** Runs a program without a shell. Only running out of time throws. */
+export async function runProgram(
+  binary: string,
+  args: readonly string[],
+  deadline: Deadline,
+  env?: Record<string, string>,
+): Promise<Outcome> {
+  const { execa } = await import('execa');
+  const result = await execa(binary, args, {
+    env,
+    stdin: 'ignore',
+    timeout: deadline.left(),
+    killSignal: 'SIGKILL',
+    maxBuffer: 8_000_000,
+    reject: false,
+  });
+  if (result.timedOut) throw timedOut(deadline.timeout, result);
+  const { stdout = '', stderr = '', exitCode, shortMessage } = result;
+  return {
+    command: joinWords([binary, ...args]),
+    stdout,
+    stderr: stderr || (shortMessage ?? ''),
+    exitCode,
+    isMissing: result.code === 'ENOENT',
+  };
+}
