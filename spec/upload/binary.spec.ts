@@ -37,6 +37,7 @@ test('the extension is kept only if it agrees with the content', () =>
     [JPEG, 'a.txt', 'image/jpeg jpg', 'text/plain'],
     [PNG, 'a.jpg', 'image/png png', 'image/jpeg'],
     [PNG, 'a.php', 'image/png png', 'text/html'],
+    [binary('\0\0\x01\0'), 'favicon.png', 'image/x-icon ico'],
     [ZIP, 'a.jpg', 'application/zip zip', 'image/jpeg'],
     [gzipSync(BYTES), 'a.TAR.GZ', 'application/gzip tar.gz'],
     [gzipSync(BYTES), 'a.tgz', 'application/gzip tgz'],
@@ -92,6 +93,7 @@ test('an empty or damaged image stays an image, to be refused as corrupt', () =>
 test('unknown binary keeps a harmless extension, or gets .bin', () =>
   assertTyped([
     [BYTES, 'save.DAT', 'application/octet-stream dat'],
+    [binary('\0\0\x02\0'), 'skin.tga', 'application/octet-stream tga'],
     [BYTES, 'take.wav', 'application/octet-stream wav'],
     [binary('BMX-track-editor-v2'), 'a.trk', 'application/octet-stream trk'],
     ...[undefined, 'a.jpg', 'a.pdf', 'a.csv', 'a.php', 'a.html', 'a.данные', `a.${'x'.repeat(17)}`].map(

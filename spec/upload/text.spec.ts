@@ -158,6 +158,7 @@ test('pieces of a page, and code under its own name, are active', () =>
     [
       ['<img src=x onerror=alert(1)>', 'a.txt', undefined, 'text/html html'],
       ['<html>\0<script>a()</script>', 'a.dat', undefined, 'text/html html'],
+      ['<?xml version="1.0"?><html/>', 'a.html', undefined, 'text/html html'],
       ['Hello <b>you</b>', 'a.HTM', undefined, 'text/html htm'],
       ['Hello <?= $name ?>', 'a.php', undefined, 'application/x-httpd-php php'],
       ['GIF89a<?php echo 1;', 'a.gif', undefined, 'application/x-httpd-php php'],

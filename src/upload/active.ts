@@ -2,10 +2,11 @@ import { type Hints, SCRIPT_TYPES, typeOfExtension, words } from './types.js';
 
 const PHP = 'application/x-httpd-php';
 const HTML = 'text/html';
+const XHTML = 'application/xhtml+xml';
 const SVG = 'image/svg+xml';
 
 /** Tags that open a page, whatever the file is called. */
-const PAGE_TAGS = words('html head body script iframe frameset meta');
+const PAGE_TAGS = words('head body script iframe frameset meta');
 /** Tags that open a piece of a page. A README or a CSV cell may begin with one too. */
 const FRAGMENT_TAGS = words(`a article audio b base blockquote br button center details div em embed font
   footer form h1 h2 h3 h4 h5 h6 header hr i img input li link main marquee math nav object ol p pre section
@@ -43,8 +44,8 @@ function byOpening(text: string, said: string): string | undefined {
     /^<(!doctype\s+)?(?:[\w.-]+:)?([a-z_][\w.-]*)(?=[\s/>[])([^>]*)/i.exec(afterProlog(text)) ?? [];
   const root = tag.toLowerCase();
   if (root === 'svg') return SVG;
-  if (root === 'html' && (declared || said === 'application/xhtml+xml')) return 'application/xhtml+xml';
-  if (declared || (root && root !== 'html' && isXml(said) && said !== SVG)) return xmlType(said);
+  if (root === 'html') return said === XHTML || (declared && said !== HTML) ? XHTML : HTML;
+  if (declared || (root && isXml(said) && said !== SVG)) return xmlType(said);
   if (PAGE_TAGS.includes(root)) return HTML;
   if (/^text\/(?:markdown|mdx|csv|tab-separated-values)$/.test(said)) return undefined;
   if (FRAGMENT_TAGS.includes(root)) return HTML;

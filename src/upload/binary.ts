@@ -31,6 +31,10 @@ const FAMILIES = Object.entries({
 const GENERIC_TYPES = words(`application/zip application/gzip application/x-cfb application/x-sqlite3
   application/x-elf application/x-mach-binary application/x-msdownload application/x-unix-archive`);
 
+/** Signatures so plain that other formats have them by chance: a TGA picture begins like a cursor. */
+const WEAK_TYPES = words(`font/ttf image/x-icon audio/vnd.dolby.dd-raw application/x-apple-diskimage
+  application/x-arj application/x-cpio`);
+
 /** Formats that always have a signature, besides those that file-type lists. */
 const SIGNED_TYPES = /^(?:image\/(?:jpeg|png|tiff|heic)|audio\/mpeg|video\/mpeg|application\/gzip)$/;
 const SIGNED_EXTENSIONS = words('doc xls ppt');
@@ -98,7 +102,7 @@ function secondLook(found: Format | undefined, head: Buffer, hints: Hints): Form
   }
 }
 
-function refine(found: Format, hints: Hints, covers: Signatures['covers']): Format {
+function refine(found: Format, hints: Hints, covers: Signatures['covers']): Format | undefined {
   const { extension, claim = '' } = hints;
   const named = typeOfExtension(extension);
   const members = FAMILIES.find((family) => family.types.includes(found.type))?.extensions ?? [];
@@ -110,7 +114,8 @@ function refine(found: Format, hints: Hints, covers: Signatures['covers']): Form
   if (members.includes(extension)) return { type: named ?? found.type, extension };
   if (extension === found.extension || agrees(found, hints, covers)) return { type: found.type, extension };
   if (members.includes(usualExtension(claim) ?? '')) return formatOf(claim, hints);
-  return found;
+  const namedOtherwise = isHarmlessExtension(extension) && !covers(extension);
+  return namedOtherwise && WEAK_TYPES.includes(found.type) ? undefined : found;
 }
 
 function agrees(found: Format, { extension }: Hints, covers: Signatures['covers']): boolean {
