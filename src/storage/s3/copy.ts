@@ -10,7 +10,7 @@ import {
 import { allFinished, limiter } from '../../limit.js';
 import { keyToUrlPath } from '../key.js';
 import type { ByteRange } from '../storage.js';
-import { confirmed, isS3Error } from './errors.js';
+import { confirmed, statusOf } from './errors.js';
 import type { ObjectSettings } from './options.js';
 
 const MAX_PARTS = 10_000;
@@ -37,8 +37,8 @@ export async function copy(client: S3Client, from: Address, to: Address, setting
     );
     confirmed(CopyObjectResult?.ETag, to.Key);
   } catch (error) {
-    // How AWS and Ceph refuse a source over 5 GB. Asking first would cost every save a request.
-    if (!isS3Error(error, 'InvalidRequest', 'EntityTooLarge')) throw error;
+    // A source over 5 GB is refused with a 400. Asking its size first would cost every save a request.
+    if (statusOf(error) !== 400) throw error;
     const { ContentLength: size = 0, ETag } = await client.send(new HeadObjectCommand(from));
     if (size <= PART_SIZE) throw error;
     await copyInParts(client, { ...from, size, ETag }, to, settings);

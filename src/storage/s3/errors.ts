@@ -11,6 +11,10 @@ export function isS3Error(error: unknown, ...names: string[]): boolean {
   return isFromSdk(error) && names.includes(error.name);
 }
 
+export function statusOf(error: unknown): number | undefined {
+  return isFromSdk(error) ? error.$metadata.httpStatusCode : undefined;
+}
+
 /** An answer to HEAD has no body, so the SDK can only call it `NotFound`. */
 export function isMissing(error: unknown): boolean {
   return isS3Error(error, 'NoSuchKey', 'NotFound');
@@ -24,7 +28,7 @@ export function explain(cause: unknown, action: string, bucket: string, key: str
   if (isS3Error(cause, 'AccessControlListNotSupported')) {
     return new StashError('S3_FAILED', `${failed} Leave out acl, and use a bucket policy.`, { cause });
   }
-  if (cause.$metadata.httpStatusCode !== 403) return new StashError('S3_FAILED', failed, { cause });
+  if (statusOf(cause) !== 403) return new StashError('S3_FAILED', failed, { cause });
   // Never taken for a missing file: that would make a wrong policy look like lost data.
   const fix = 'Check the credentials and the policy. Without s3:ListBucket, a missing key is refused too.';
   return new StashError('S3_DENIED', `${failed} ${fix}`, { cause });
