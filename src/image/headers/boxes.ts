@@ -8,9 +8,9 @@ export interface Box {
   body: Buffer;
 }
 
-/** The `meta` box and where it stands. Every other top-level box is only checked to be whole. */
-export async function findMeta(reader: Reader): Promise<{ at: number; body: Buffer }> {
-  let meta: { at: number; body: Buffer } | undefined;
+/** The body of the `meta` box, once the image data is known to be whole. */
+export async function findMeta(reader: Reader): Promise<Buffer> {
+  let meta: Buffer | undefined;
   for (let at = 0; at + 8 <= reader.size; ) {
     const start = await reader.bytes(at, 8);
     const name = start.toString('latin1', 4);
@@ -19,7 +19,7 @@ export async function findMeta(reader: Reader): Promise<{ at: number; body: Buff
     if (length < 8) break;
     // Phones append data of their own, which need not be boxes.
     if (name === 'mdat') reader.require(at + length);
-    if (name === 'meta') meta ??= { at: at + 8, body: await reader.bytes(at + 8, length - 8) };
+    if (name === 'meta') meta ??= await reader.bytes(at + 8, length - 8);
     at += length;
   }
   if (!meta) throw corrupt('it has no still image.');

@@ -29,7 +29,7 @@ async function exifOf(items: Items, reader: Reader): Promise<Buffer | undefined>
 }
 
 export async function readHeif(reader: Reader): Promise<Header> {
-  const items = new Items((await findMeta(reader)).body);
+  const items = new Items(await findMeta(reader));
   const { primary } = items;
   const properties = items.properties(primary);
   const header = shapeOf(properties, items.alpha !== undefined);

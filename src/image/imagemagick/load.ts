@@ -3,6 +3,7 @@ import type { Header } from '../headers/header.js';
 import { DISPLAY_P3, gammaToApply, makeProfile, profileToApply, SRGB } from '../icc.js';
 import type { Plan } from '../plan.js';
 import { fitsIn, type Size, scaled } from '../size.js';
+import { mendHeif } from './heif.js';
 import { geometry } from './operations.js';
 import type { Session } from './session.js';
 
@@ -52,7 +53,7 @@ export async function loadArgs(input: Input, plan: Plan, session: Session): Prom
   const args = readArgs(input, plan.needs, plan.animated);
   if (format === 'gif') args.push('-repage', geometry(header), '-background', 'none', '-coalesce');
   if (format === 'webp' && header.frames > 1) args.push('-coalesce');
-  if (format === 'heic' || format === 'avif') args.push('-colorspace', 'sRGB');
+  if (format === 'heic' || format === 'avif') args.push(...(await mendHeif(input, session)));
   // ImageMagick takes a gamma of 1 for a colour space of its own, and ignores every other.
   if (format === 'png') args.push('-set', 'colorspace', 'sRGB');
   args.push('+repage', '-strip');

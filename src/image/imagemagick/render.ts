@@ -1,5 +1,3 @@
-import { copyFile, stat } from 'node:fs/promises';
-import { resolve } from 'node:path';
 import { hasCode } from '../../errors.js';
 import type { Output, Source } from '../engine.js';
 import { corrupt, ImageFailure, unreadable } from '../failures.js';
@@ -10,7 +8,8 @@ import { cutFromHalf, type Rewrite } from '../rewrite.js';
 import { planArgs } from './command.js';
 import { type Input, loadArgs, readArgs } from './load.js';
 import type { Assets } from './operations.js';
-import { isPlainPath, type Session } from './session.js';
+import type { Session } from './session.js';
+import { type Writing, writing } from './write.js';
 
 /** Reading failed, but for want of a decoder, a permission, disk space or a living process. */
 const NOT_THE_IMAGE = /delegate|security policy|unable to (load|open)|unsupported codec|no space|was killed/i;
@@ -26,18 +25,15 @@ async function verify(input: Input, session: Session): Promise<void> {
 }
 
 async function runPlan(input: Input, plan: Plan, assets: Assets, session: Session): Promise<void> {
-  const files = new Map<Target, string>();
+  const writings: Writing[] = [];
   const write = (target: Target) => {
-    const path = isPlainPath(target.path) ? resolve(target.path) : session.scratch.file();
-    files.set(target, path);
-    return ['-write', `${target.format}:${path}`];
+    const next = writing(target, session);
+    writings.push(next);
+    return next.args;
   };
   const load = await loadArgs(input, plan, session);
   await session.run(['-respect-parentheses', ...load, ...planArgs(plan, assets, write), 'null:']);
-  for (const [target, path] of files) {
-    await stat(path);
-    if (path !== resolve(target.path)) await copyFile(path, target.path);
-  }
+  for (const { finish } of writings) await finish?.();
 }
 
 export async function render(

@@ -30,6 +30,11 @@ export class Session {
     readonly deadline: Deadline,
   ) {}
 
+  /** Working round this does no harm in the later 6.x versions that can do it themselves. */
+  get lacksHeifAlpha(): boolean {
+    return /^(6|7\.0)\./.test(this.installation.version);
+  }
+
   /** Gives what the command printed. Warnings are no failure, unless they tell of missing pixels. */
   async run(args: readonly string[]): Promise<string> {
     const env = {

@@ -1,0 +1,87 @@
+import sharp, { type SharpOptions } from 'sharp';
+import { messageOf, StashError } from '../../errors.js';
+import { corrupt, type Deadline, JPEG_DAMAGE, timedOut, tooLarge } from '../failures.js';
+import { SVG } from '../formats.js';
+import { type Header, still } from '../headers/header.js';
+import { gammaToApply, profileToApply } from '../icc.js';
+import type { Plan } from '../plan.js';
+import { fitsIn, type Size, scaled } from '../size.js';
+import { type Bitmap, mapValues, toBitmap } from './bitmap.js';
+
+export interface Input {
+  /** Not a path: libvips caches by file name, and lets an SVG file load its neighbours. */
+  bytes: Buffer;
+  type: string;
+  header: Header;
+}
+
+export interface Decoded {
+  bitmap: Bitmap;
+  timing: { delay?: number[]; loop?: number };
+}
+
+const DEFAULT_PIXEL_LIMIT = 0x3fff ** 2;
+const NO_CODEC = /not configured|not implemented|not supported|unsupported (codec|feature|jpeg)|built in/i;
+
+export function isTimeout(error: unknown): boolean {
+  return /^timeout: /m.test(messageOf(error));
+}
+
+function explain(error: unknown, deadline: Deadline): unknown {
+  if (error instanceof StashError) return error;
+  const message = messageOf(error).split('\n')[0] ?? '';
+  if (isTimeout(error)) return timedOut(deadline.timeout, error);
+  if (/exceed|too large|out of memory/i.test(message)) return tooLarge(message, error);
+  if (!NO_CODEC.test(message)) return corrupt(message, error);
+  return new StashError('IMAGE_UNSUPPORTED', `sharp cannot decode this image: ${message}`, { cause: error });
+}
+
+/** For an SVG that states no size, librsvg measures what it draws. */
+export async function measure(bytes: Buffer, deadline: Deadline): Promise<Header> {
+  try {
+    const { width, height } = await sharp(bytes).metadata();
+    return still(width, height, true);
+  } catch (error) {
+    throw explain(error, deadline);
+  }
+}
+
+type Demand = Pick<Plan, 'needs' | 'exact' | 'animated'>;
+
+function sizeToDecode({ needs, exact }: Demand, { type, header }: Input): Size {
+  if (exact || type === SVG) return needs;
+  return fitsIn(needs, header, 2) ? scaled(needs, 2) : header;
+}
+
+async function read(input: Input, demand: Demand, failOn: SharpOptions['failOn'], deadline: Deadline) {
+  const { header } = input;
+  const image = sharp(input.bytes, {
+    failOn,
+    animated: demand.animated,
+    // Converting from sRGB to sRGB would take longer than all the rest.
+    ignoreIcc: !profileToApply(header),
+    limitInputPixels: Math.max(header.pixels, DEFAULT_PIXEL_LIMIT),
+  });
+  const { pages, delay, loop } = demand.animated ? await image.metadata() : ({} as Record<string, undefined>);
+  const { width, height } = sizeToDecode(demand, input);
+  // libjpeg's own shrinking is coarse, so small sizes leave the last halving to a proper filter.
+  const fastShrinkOnLoad = input.type === 'image/jpeg' && Math.max(width, height) >= 1000;
+  image.resize(width, height, { fit: 'fill', fastShrinkOnLoad }).toColourspace('srgb');
+  return { bitmap: await toBitmap(image, deadline, pages), timing: { delay, loop } };
+}
+
+export async function decode(input: Input, demand: Demand, deadline: Deadline): Promise<Decoded> {
+  // libjpeg reports damage and harmless quirks alike as warnings, so each has to be looked at.
+  const strictness = input.type === 'image/jpeg' ? 'warning' : 'error';
+  const { bitmap, timing } = await read(input, demand, strictness, deadline)
+    .catch((error) => {
+      if (strictness === 'error' || isTimeout(error) || JPEG_DAMAGE.test(messageOf(error))) throw error;
+      return read(input, demand, 'error', deadline);
+    })
+    .catch((error) => {
+      throw explain(error, deadline);
+    });
+  const gamma = gammaToApply(input.header);
+  if (!gamma) return { bitmap, timing };
+  return { bitmap: await mapValues(bitmap, (value) => 255 * (value / 255) ** (1 / gamma)), timing };
+}

@@ -1,0 +1,68 @@
+import { readFile, writeFile } from 'node:fs/promises';
+import type { Sharp } from 'sharp';
+import { messageOf, StashError } from '../../errors.js';
+import { allFinished } from '../../limit.js';
+import type { Output, Source } from '../engine.js';
+import { ImageFailure, timedOut } from '../failures.js';
+import { planJob, type Stage, type Target } from '../plan.js';
+import { readHeader } from '../probe.js';
+import { type Bitmap, open, withinTime } from './bitmap.js';
+import { type Decoded, decode, isTimeout, measure } from './decode.js';
+import { apply } from './operations.js';
+import type { Assets } from './overlays.js';
+
+function encoder(bitmap: Bitmap, { format, quality = 82, matte }: Target, timing: Decoded['timing']): Sharp {
+  const image = matte ? open(bitmap).flatten({ background: matte }) : open(bitmap);
+  switch (format) {
+    case 'jpeg':
+      return image.jpeg({ quality, chromaSubsampling: quality >= 90 ? '4:4:4' : '4:2:0' });
+    case 'gif':
+      // Higher efforts take several times as long over a palette that looks no better.
+      return image.gif({ ...timing, effort: 4, keepDuplicateFrames: true });
+    case 'webp':
+      return image.webp({ ...timing, quality });
+    case 'avif':
+      return image.avif({ quality, effort: 3 });
+    case 'tiff':
+      return image.tiff({ compression: 'lzw' });
+    default:
+      return image.png({ adaptiveFiltering: true });
+  }
+}
+
+async function attempt<T>(what: string, assets: Assets, work: () => Promise<T>): Promise<T> {
+  try {
+    return await work();
+  } catch (error) {
+    if (error instanceof StashError) throw error;
+    if (isTimeout(error)) throw timedOut(assets.deadline.timeout, error);
+    throw new ImageFailure('sharp failed', `sharp ${what}`, messageOf(error), error);
+  }
+}
+
+/** Files and branches run side by side, each on a thread of its own. */
+async function runStage(stage: Stage, { bitmap, timing }: Decoded, assets: Assets): Promise<void> {
+  const files = stage.targets.map(async (target) => {
+    const encode = () => withinTime(encoder(bitmap, target, timing), assets.deadline).toBuffer();
+    await writeFile(target.path, await attempt(target.format, assets, encode));
+  });
+  const branches = stage.branches.map(async (branch) => {
+    const result = await attempt(branch.operation.op, assets, () => apply(bitmap, branch, assets));
+    await runStage(branch, { bitmap: result, timing }, assets);
+  });
+  await allFinished([...files, ...branches]);
+}
+
+export async function render(source: Source, outputs: readonly Output[], assets: Assets): Promise<void> {
+  const { deadline } = assets;
+  const [bytes, known] = await Promise.all([readFile(source.path), readHeader(source)]);
+  const input = { bytes, type: source.type, header: known ?? (await measure(bytes, deadline)) };
+  const animates = source.type === 'image/gif' || source.type === 'image/webp';
+  if (outputs.length === 0) {
+    const needs = { width: Math.min(input.header.width, 64), height: Math.min(input.header.height, 64) };
+    await decode(input, { needs, exact: true, animated: animates }, deadline);
+  }
+  for (const plan of planJob(input.header, outputs, animates)) {
+    await runStage(plan, await decode(input, plan, deadline), assets);
+  }
+}
