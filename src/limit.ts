@@ -1,3 +1,5 @@
+import { warn } from './errors.js';
+
 /** Runs at most `max` tasks at once, in the order they arrive. */
 export function limiter(max: number): <T>(task: () => Promise<T>) => Promise<T> {
   const waiting: (() => void)[] = [];
@@ -22,4 +24,12 @@ export async function allFinished<T>(tasks: Iterable<Promise<T>>): Promise<T[]> 
     if (result.status === 'rejected') throw result.reason;
     return result.value;
   });
+}
+
+/** Runs every task in turn, whatever the others do. The first error is thrown, and the rest become warnings. */
+export async function runAll(tasks: Iterable<() => Promise<unknown>>): Promise<void> {
+  const errors: unknown[] = [];
+  for (const task of tasks) await task().catch((error) => errors.push(error));
+  errors.slice(1).forEach(warn);
+  if (errors.length) throw errors[0];
 }

@@ -1,0 +1,130 @@
+import { invalidOption, StashError } from '../errors.js';
+import { parseGeometry } from '../image/geometry.js';
+import { checkLayout, layoutKey } from './layout.js';
+import type { AttachmentOptions, Declaration } from './options.js';
+import { compileStyles } from './styles.js';
+
+type Check = readonly [expected: string, accepts: (value: unknown) => boolean];
+
+const isText = (value: unknown) => typeof value === 'string' && value !== '';
+const isObject = (value: unknown) => typeof value === 'object' && value !== null && !Array.isArray(value);
+const listOf = (accepts: Check[1]) => (value: unknown) => Array.isArray(value) && value.every(accepts);
+const having =
+  (...methods: string[]) =>
+  (value: unknown) =>
+    isObject(value) && methods.every((method) => typeof Reflect.get(value as object, method) === 'function');
+
+const FLAG: Check = ['true or false', (value) => typeof value === 'boolean'];
+const AMOUNT: Check = ['a number that is not negative', (value) => typeof value === 'number' && value >= 0];
+const OBJECT: Check = ['an object', isObject];
+const RECIPE: Check = ['a string or a function', (value) => isText(value) || typeof value === 'function'];
+const STORAGE: Check = [
+  'a storage, such as disk({ root })',
+  having('put', 'open', 'stat', 'move', 'delete', 'list'),
+];
+
+const MODEL_CHECKS: Record<string, Check> = {
+  attachments: ['an object, such as { map: {} }', isObject],
+  publicRoot: ['a folder path', isText],
+  storage: STORAGE,
+  name: ['a folder name', isText],
+  engine: ['an engine, such as sharpEngine()', having('render', 'reads')],
+  adapter: [
+    'an adapter with id, read, write, find, all and lock',
+    having(...'id read write find all lock'.split(' ')),
+  ],
+  queue: ['a queue', having('add')],
+  secret: ['a string of 16 characters or more', (value) => typeof value === 'string' && value.length >= 16],
+  basePath: ["a path or URL, such as '/files'", (value) => typeof value === 'string'],
+  versionUrls: FLAG,
+  locale: RECIPE,
+  locales: OBJECT,
+  messages: OBJECT,
+};
+
+const AMOUNTS = 'maxCount minSize maxSize minWidth maxWidth minHeight maxHeight maxPixels'.split(' ');
+const ATTACHMENT_CHECKS: Record<string, Check> = {
+  ...Object.fromEntries(AMOUNTS.map((name) => [name, AMOUNT])),
+  timeout: [
+    '1 to 2,147,483,647 milliseconds',
+    (value) => typeof value === 'number' && value >= 1 && value < 2 ** 31,
+  ],
+  many: FLAG,
+  required: FLAG,
+  styles: OBJECT,
+  original: RECIPE,
+  types: [
+    "a list such as ['image/*', 'application/pdf']",
+    listOf((type) => type instanceof RegExp || (typeof type === 'string' && type.includes('/'))),
+  ],
+  extensions: ["a list such as ['jpg', 'png']", listOf(isText)],
+  validate: ['a function', (value) => typeof value === 'function'],
+  metadata: OBJECT,
+  columns: ["an object such as { map_size: 'size' }", isObject],
+  storage: STORAGE,
+  storageOptions: OBJECT,
+  layout: RECIPE,
+  locales: OBJECT,
+  messages: OBJECT,
+};
+
+const FACTS =
+  /^(name|type|size|width|height|originalName|checksum|placeholder|title|alt|copyright|group|exif\..+)$/;
+
+/** Finds mistakes when the class is declared, not at the first upload. */
+export function checkDeclaration(declaration: Declaration): void {
+  if (!isObject(declaration?.attachments)) {
+    throw invalidOption('attachments', 'an object, such as { map: {} }', declaration?.attachments);
+  }
+  const unknown = Object.keys(declaration).find((option) => !Object.hasOwn(MODEL_CHECKS, option));
+  if (unknown) throw invalidOption('An option', `one of ${Object.keys(MODEL_CHECKS).join(', ')}`, unknown);
+  checkEach(declaration, MODEL_CHECKS, '');
+
+  const attrs = Object.keys(declaration.attachments);
+  for (const [attr, options] of Object.entries(declaration.attachments)) {
+    // A dot or a dash would blur whose file `map.x` or `map-x` is, and so would letter case on some disks.
+    const twin = attrs.some((other) => other !== attr && other.toLowerCase() === attr.toLowerCase());
+    if (twin || !/^[\p{L}_][\p{L}\p{N}_]{0,62}$/u.test(attr)) {
+      throw invalidOption(
+        "An attachment's name",
+        'letters, digits and _, unlike the others in any case',
+        attr,
+      );
+    }
+    checkAttachment(`attachments.${attr}`, options);
+  }
+}
+
+function checkAttachment(path: string, options: AttachmentOptions): void {
+  if (!isObject(options)) throw invalidOption(path, 'an object, such as {}', options);
+  checkEach(options, ATTACHMENT_CHECKS, `${path}.`);
+  if (typeof options.original === 'string') parseGeometry(options.original);
+  const styles = compileStyles(options, path);
+
+  if (typeof options.layout === 'string') checkLayout(options.layout, `${path}.layout`);
+  for (const style of options.layout ? styles.keys() : [])
+    layoutKey('', 1, { name: '', type: '', size: 0 }, style);
+
+  for (const [column, source] of Object.entries(options.columns ?? {})) {
+    if (typeof source === 'function' || FACTS.test(source)) continue;
+    throw invalidOption(
+      `${path}.columns.${column}`,
+      "a key of fileInfo, 'exif.<Field>' or a function",
+      source,
+    );
+  }
+  if (options.many && options.columns) {
+    throw new StashError(
+      'INVALID_OPTION',
+      `${path}.columns copies one file's facts, so it cannot go with many.`,
+    );
+  }
+}
+
+function checkEach(options: object, checks: Record<string, Check>, prefix: string): void {
+  for (const [name, [expected, accepts]] of Object.entries(checks)) {
+    const value: unknown = Reflect.get(options, name);
+    if (value === undefined || accepts(value)) continue;
+    throw invalidOption(prefix + name, expected, name === 'secret' ? '(hidden)' : value);
+  }
+}

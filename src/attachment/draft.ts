@@ -1,0 +1,157 @@
+import { isDeepStrictEqual } from 'node:util';
+import { hasCode } from '../errors.js';
+import { allFinished } from '../limit.js';
+import { type Id, packId, type Row } from './adapter.js';
+import { type Attacher, applyEdits } from './attacher.js';
+import type { Edit } from './edits.js';
+import { newToken, type StoredFile, sameUpload } from './file.js';
+import type { Entry, NewFile } from './incoming.js';
+import { ON_DEMAND } from './keys.js';
+import { checkLayout, fixLayout } from './layout.js';
+import { type Problem, ValidationError, type ValidationIssue } from './messages.js';
+import { checkCount, checkCrop } from './rules.js';
+import { type Manifest, Stage } from './stage.js';
+
+/** A stage of this save, with what its manifest and its column entry will say. */
+export interface Staged {
+  stage: Stage;
+  upload?: { incoming: NewFile; styles: string[]; layout?: string; rewrite: boolean };
+  manifest?: Manifest;
+}
+
+/** The edits to one attachment that one save carries: validated, staged, and turned into column values. */
+export class Draft {
+  readonly staged: Staged[] = [];
+  before: readonly StoredFile[] = [];
+  after: readonly StoredFile[] = [];
+
+  constructor(
+    readonly attacher: Attacher,
+    readonly edits: readonly Edit[] = attacher.edits,
+  ) {}
+
+  get incoming(): NewFile[] {
+    return this.edits.flatMap((edit) => edit.incoming ?? []);
+  }
+
+  async validate(): Promise<ValidationIssue[]> {
+    const { record, id } = this.attacher;
+    if (!this.edits.length && id !== undefined) return [];
+    const problems = this.#checkList(this.#known(this.attacher.raw), this.#entries());
+    if (!problems.length) {
+      const checks = this.#entries().map((entry) => {
+        const current = () => this.#entries().find(({ incoming }) => incoming === entry.incoming) ?? entry;
+        return entry.incoming?.check(record, current) ?? Promise.resolve([]);
+      });
+      problems.push(...(await allFinished(checks)).flat());
+    }
+    return problems.map((problem) => this.attacher.attachment.describe(problem, record));
+  }
+
+  async stage(): Promise<void> {
+    await allFinished(this.#entries().map((entry) => this.#stageEntry(entry)));
+  }
+
+  /** The column values that result from applying the edits to `row`, the row as it is now. */
+  apply(row: Row | undefined): Row {
+    const { attachment, record, id } = this.attacher;
+    const raw = row ? row[attachment.attr] : this.attacher.raw;
+    this.before = this.#known(raw);
+    const entries = applyEdits(this.edits, () => attachment.decode(raw, id));
+    const [problem] = this.#checkList(this.before, entries);
+    if (problem) throw new ValidationError([attachment.describe(problem, record)]);
+    this.after = entries.map((entry) => this.#toStored(entry));
+    return attachment.columnsFor(this.after);
+  }
+
+  /** For a row that is about to be deleted. */
+  applyDeletion(row: Row | undefined): void {
+    this.before = this.#known(row ? row[this.attacher.attachment.attr] : this.attacher.raw);
+  }
+
+  /** With `always`, there is a stage to settle even though the column names no file that goes. */
+  async writeManifests(id: Id, always: boolean): Promise<void> {
+    const { attachment } = this.attacher;
+    const gone = this.before.filter((old) => !this.after.some((file) => sameUpload(file, old)));
+    const emptied = this.edits.some(({ replaces }) => replaces) && !this.before.length && this.attacher.raw;
+    if (!this.staged.length && (always || emptied || gone.length)) this.#open({});
+
+    // Throws now, before the commit, for an id that can name no folder.
+    attachment.model.folderOf(id);
+    const removed = gone.map(({ name, size, token }) => ({ name, size, token }));
+    const outdated = gone.flatMap((file) => (file.layout ? attachment.recordedKeys(id, file) : []));
+    const writes = this.staged.map((staged) => {
+      const { styles, rewrite } = staged.upload ?? {};
+      staged.manifest = { id: packId(id), attr: attachment.attr, styles, rewrite, removed, outdated };
+      return staged.stage.writeManifest(staged.manifest);
+    });
+    await allFinished(writes);
+  }
+
+  #entries(): readonly Entry[] {
+    return applyEdits(this.edits, () => this.attacher.stored);
+  }
+
+  /** The files that a column value is known to name. */
+  #known(raw: unknown): readonly StoredFile[] {
+    try {
+      return this.attacher.attachment.decode(raw, this.attacher.id);
+    } catch (error) {
+      if (!hasCode(error, 'COLUMN_UNREADABLE')) throw error;
+      return [];
+    }
+  }
+
+  #checkList(before: readonly StoredFile[], entries: readonly Entry[]): Problem[] {
+    const isRecropped = (entry: Entry) =>
+      before.some((old) => sameUpload(old, entry) && !isDeepStrictEqual(old.data?.crop, entry.data?.crop));
+    const count = checkCount(this.attacher.attachment, entries.length, before.length);
+    return [...count, ...entries.filter(isRecropped).flatMap(checkCrop)];
+  }
+
+  #open(staged: Omit<Staged, 'stage'>): Stage {
+    const { model, storage, options } = this.attacher.attachment;
+    const stage = new Stage(model, storage, newToken(), options.storageOptions);
+    Stage.live.add(stage.token);
+    this.staged.push({ ...staged, stage });
+    return stage;
+  }
+
+  async #stageEntry(entry: Entry): Promise<void> {
+    const { incoming } = entry;
+    if (!incoming) return;
+    const { model, storage } = this.attacher.attachment;
+    const source = incoming.rewrites;
+    // A source that is itself still staged has never been in place, so this counts as its upload.
+    const rewrite =
+      !!source && !(source.token && (await new Stage(model, storage, source.token).isWaiting()));
+    const layout = source ? source.layout : this.#layoutFor(entry);
+    const stage = this.#open({
+      upload: { incoming, styles: [...incoming.rendered.keys()], layout, rewrite },
+    });
+    await stage.put(incoming.path, incoming.rendered);
+  }
+
+  #layoutFor(file: StoredFile): string | undefined {
+    const { options, model, attr } = this.attacher.attachment;
+    if (!options.layout) return undefined;
+    const template =
+      typeof options.layout === 'string' ? options.layout : options.layout(this.attacher.record);
+    return fixLayout(checkLayout(template, `attachments.${attr}.layout`), model.folder, attr, file);
+  }
+
+  #toStored({ incoming, ...file }: Entry): StoredFile {
+    const staged = incoming && this.staged.find(({ upload }) => upload?.incoming === incoming);
+    if (!staged?.upload) return file;
+    const { layout, styles, rewrite } = staged.upload;
+    const isKept = (style: string) =>
+      !this.attacher.attachment.styles.has(style) && !style.startsWith(ON_DEMAND);
+    const kept = rewrite ? (file.styleNames ?? []).filter(isKept) : [];
+    return {
+      ...file,
+      token: staged.stage.token,
+      layout,
+      styleNames: layout ? [...kept, ...styles] : undefined,
+    };
+  }
+}

@@ -1,0 +1,120 @@
+import { invalidOption, StashError, show } from '../errors.js';
+import { toUpload, type UploadInput } from '../upload/upload.js';
+import type { Attachment } from './attachment.js';
+import { type FileData, withoutEmpty } from './file.js';
+import { isIdentifier } from './held.js';
+import { type Entry, Incoming, type NewFile } from './incoming.js';
+
+/**
+ * A change to an attachment's list of files. It is applied to the row as it is under the lock, not
+ * as it was loaded, which is why changes from two requests at once both survive.
+ */
+export interface Edit {
+  apply(entries: readonly Entry[]): readonly Entry[];
+  /** True when it needs nothing of what was there, so it can also mend an unreadable column. */
+  replaces?: boolean;
+  incoming?: readonly NewFile[];
+}
+
+/** `null` or `''` takes a value away. */
+export type FileDataChanges = { [K in keyof FileData]?: FileData[K] | null };
+
+/** Several changes as one assignable value, as a form makes them. A single file's key is `''`. */
+export class FileChanges {
+  constructor(
+    readonly changes: {
+      remove?: true | readonly string[];
+      edit?: Readonly<Record<string, FileDataChanges>>;
+      add?: readonly { upload: UploadInput; data?: FileDataChanges }[];
+      /** Keys, and the identifiers of added uploads. */
+      order?: readonly string[];
+    },
+  ) {}
+}
+
+export const clear: Edit = { apply: () => [], replaces: true };
+
+/** Nothing, for a value that leaves the attachment untouched. */
+export function add(attachment: Attachment, value: unknown, changes?: FileDataChanges): Edit[] {
+  const source = isIdentifier(value) ? value : toUpload(value);
+  if (!source) return [];
+  const data = changes && mergeData(undefined, checkData(changes));
+  const incoming = new Incoming(attachment, source);
+  const { many } = attachment;
+  const apply: Edit['apply'] = (entries) => [...(many ? entries : []), incoming.entry(data)];
+  return [{ apply, replaces: !many, incoming: [incoming] }];
+}
+
+export function remove(keys: readonly string[]): Edit {
+  return { apply: (entries) => entries.filter(({ key = '' }) => !keys.includes(key)) };
+}
+
+/** Files that `order` leaves out, such as another request's, follow in their present order. */
+export function reorder(order: readonly string[]): Edit {
+  const rank = ({ key = '', incoming }: Entry) => {
+    const place = order.findIndex((each) => each === key || each === incoming?.identifier);
+    return place === -1 ? order.length : place;
+  };
+  return { apply: (entries) => entries.toSorted((a, b) => rank(a) - rank(b)) };
+}
+
+export function editData(byKey: Readonly<Record<string, FileDataChanges>>): Edit {
+  const checked = new Map(Object.entries(byKey).map(([key, changes]) => [key, checkData(changes)]));
+  const edited = (entry: Entry) => {
+    const changes = checked.get(entry.key ?? '');
+    return changes ? { ...entry, data: mergeData(entry.data, changes) } : entry;
+  };
+  return { apply: (entries) => entries.map(edited) };
+}
+
+export function editsOf(attachment: Attachment, { changes }: FileChanges): Edit[] {
+  return [
+    ...(changes.remove ? [changes.remove === true ? clear : remove(changes.remove)] : []),
+    ...(changes.edit ? [editData(changes.edit)] : []),
+    ...(changes.add ?? []).flatMap(({ upload, data }) => add(attachment, upload, data)),
+    ...(changes.order ? [reorder(changes.order)] : []),
+  ];
+}
+
+function mergeData(data: FileData | undefined, changes: FileDataChanges): FileData | undefined {
+  const given = Object.entries(changes).filter(([, value]) => value !== undefined);
+  const merged = withoutEmpty({ ...data, ...Object.fromEntries(given) });
+  return Object.keys(merged).length ? merged : undefined;
+}
+
+function checkData(changes: FileDataChanges): FileDataChanges {
+  if (typeof changes !== 'object' || !changes) throw invalidOption("A file's data", 'an object', changes);
+  const { title, alt, copyright, group, crop, focus, ...others } = changes;
+  const [other] = Object.keys(others);
+  if (other) {
+    throw new StashError(
+      'INVALID_OPTION',
+      `A file has no editable ${show(other)}. Use title, alt, copyright, group, crop or focus.`,
+    );
+  }
+  const texts = Object.entries({ title, alt, copyright, group }).map(([name, text]) => {
+    if (text != null && typeof text !== 'string') throw invalidOption(name, 'text', text);
+    // PostgreSQL's JSON columns refuse NUL and lone surrogates.
+    return [name, text === null ? null : text?.replaceAll('\0', '').toWellFormed()];
+  });
+  return { ...Object.fromEntries(texts), crop: crop && checkBox(crop), focus: focus && checkPoint(focus) };
+}
+
+function checkBox(box: NonNullable<FileData['crop']>): typeof box {
+  const { x, y, width, height } = box;
+  if (
+    [x, y, width - 1, height - 1].every((each) => each >= 0) &&
+    [x, y, width, height].every(Number.isFinite)
+  ) {
+    // Edges are rounded, not lengths, so a box that reached the image's edge still ends there.
+    const [left, top] = [Math.round(x), Math.round(y)];
+    return { x: left, y: top, width: Math.round(x + width) - left, height: Math.round(y + height) - top };
+  }
+  throw invalidOption('crop', '{ x, y, width, height } in pixels', box);
+}
+
+function checkPoint(point: NonNullable<FileData['focus']>): typeof point {
+  const { x, y } = point;
+  if ([x, y].every((each) => typeof each === 'number' && each >= 0 && each <= 1)) return { x, y };
+  throw invalidOption('focus', '{ x, y }, each from 0 to 1', point);
+}

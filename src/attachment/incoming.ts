@@ -1,0 +1,188 @@
+import { limiter } from '../limit.js';
+import { Scratch } from '../scratch.js';
+import { provisional } from '../upload/inspect.js';
+import { cleanName } from '../upload/names.js';
+import { type Received, receive } from '../upload/receive.js';
+import type { Upload } from '../upload/upload.js';
+import type { Attachment } from './attachment.js';
+import { complete, examine, type LocalFile, reshape, verify } from './examine.js';
+import { type FileData, newToken, QUEUED, randomHex, type StoredFile } from './file.js';
+import { heldUpload, holdUpload, isIdentifier } from './held.js';
+import { stemOf } from './keys.js';
+import type { Problem } from './messages.js';
+import { type Rendered, renderStyles } from './render.js';
+import { checkCrop, checkCustom, problemFrom } from './rules.js';
+
+/** A file of an attachment, saved or not. */
+export type Entry = StoredFile & { incoming?: NewFile };
+
+/** Bytes on this machine that a save will stage. */
+export interface NewFile {
+  /** Ready once `check` has found no problem. */
+  readonly path: string;
+  readonly rendered: Rendered;
+  /** Set when the bytes are held in the storage for a later request. */
+  readonly identifier?: string;
+  /** The file that these bytes were made from, and stand in for. */
+  readonly rewrites?: StoredFile;
+  /** `entry` gives the file as the record now has it, with its editable data. */
+  check(record: object, entry: () => StoredFile): Promise<Problem[]>;
+  /** Called when the save was refused. */
+  setAside(force?: boolean): Promise<void>;
+  dispose(): Promise<void>;
+}
+
+interface Progress {
+  scratch?: Scratch;
+  received?: Received & { path: string };
+  examined?: LocalFile;
+  final?: LocalFile;
+  styles?: { hash: string | undefined; rendered: Rendered };
+}
+
+/** An assigned upload. Each step towards storing it is done once, however often the save is tried. */
+export class Incoming implements NewFile {
+  identifier?: string;
+  #upload: Upload;
+  #file: StoredFile;
+  #progress: Progress = {};
+  /** Faults of the file itself, which no change to the record can mend. */
+  #refusal?: Problem[];
+  #accepted = false;
+  readonly #turn = limiter(1);
+
+  constructor(
+    private readonly attachment: Attachment,
+    source: Upload | string,
+  ) {
+    if (isIdentifier(source)) this.identifier = source;
+    this.#upload = typeof source === 'string' ? this.#held(source) : source;
+    const key = attachment.many ? randomHex(5) : undefined;
+    const { type, extension, size } = provisional(this.#upload);
+    const name = `${stemOf(attachment.attr, { key })}.${extension}`;
+    this.#file = { name, type, size, key, token: newToken(), originalName: cleanName(this.#upload.name) };
+  }
+
+  get path(): string {
+    return this.#progress.final?.path ?? '';
+  }
+
+  get rendered(): Rendered {
+    return this.#progress.styles?.rendered ?? new Map();
+  }
+
+  /** A crop box that came with the upload was drawn before any `original` steps shrank it. */
+  entry(data?: FileData): Entry {
+    const from = this.#progress.examined?.file;
+    const scaled = data?.crop && from ? { ...data, crop: rescale(data.crop, from, this.#file) } : data;
+    return { ...this.#file, data: scaled, incoming: this };
+  }
+
+  check(record: object, entry: () => StoredFile): Promise<Problem[]> {
+    return this.#turn(async () => {
+      const problems =
+        this.#refusal ?? (await this.#check(record, entry).catch((error) => this.#fail(error)));
+      this.#accepted = problems.length === 0;
+      return problems;
+    });
+  }
+
+  /** A form's file is held in the storage, so that the visitor need not send it again. */
+  setAside(force = false): Promise<void> {
+    return this.#turn(async () => {
+      const { received } = this.#progress;
+      if (received && this.#accepted && !this.identifier && (force || this.#upload.fromForm)) {
+        const { storage, options } = this.attachment;
+        this.identifier = await holdUpload(storage, received.path, received, {
+          storageOptions: options.storageOptions,
+        });
+        this.#upload = this.#held(this.identifier);
+      }
+      if (this.identifier) await this.dispose();
+    });
+  }
+
+  /** Whether the last check found nothing wrong. */
+  get accepted(): boolean {
+    return this.#accepted;
+  }
+
+  async dispose(): Promise<void> {
+    const { scratch } = this.#progress;
+    this.#progress = {};
+    await scratch?.dispose();
+  }
+
+  async #check(record: object, entry: () => StoredFile): Promise<Problem[]> {
+    const { attachment } = this;
+    const progress = this.#progress;
+    progress.scratch ??= await Scratch.create();
+    const { scratch } = progress;
+
+    if (!progress.received) {
+      const path = scratch.file();
+      progress.received = { ...(await receive(this.#upload, path, attachment.limits)), path };
+    }
+    const { path } = progress.received;
+    if (!progress.examined) {
+      const { file, problems } = await examine(attachment, this.#file, path, progress.received);
+      this.#file = file;
+      if (problems.length) return this.#refuse(problems);
+      progress.examined = { path, file };
+    }
+
+    const problems = await checkCustom(attachment, record, { ...entry(), ...progress.examined.file }, path);
+    if (problems.length) return problems;
+    progress.final ??= await complete(
+      attachment,
+      await reshape(attachment, record, progress.examined, scratch),
+    );
+    this.#file = { ...progress.final.file, stylesHash: undefined };
+
+    const misfit = checkCrop(entry());
+    if (misfit.length) return misfit;
+    await this.#makeStyles(record, { path: progress.final.path, file: entry() }, scratch);
+    return [];
+  }
+
+  async #makeStyles(record: object, local: LocalFile, scratch: Scratch): Promise<void> {
+    const { attachment } = this;
+    const { path, file } = local;
+    const hash = attachment.model.options.queue ? QUEUED : attachment.stylesHash(record, file);
+    if (!this.#progress.styles || this.#progress.styles.hash !== hash) {
+      const styles = hash === QUEUED ? [] : attachment.stylesFor(file).filter(({ lazy }) => !lazy);
+      if (styles.every(({ processor }) => processor)) await verify(attachment, local);
+      const plans = attachment.plan(styles, record, file);
+      const rendered = await renderStyles(attachment, { path, type: file.type }, plans, scratch);
+      this.#progress.styles = { hash, rendered };
+    }
+    this.#file = { ...this.#file, stylesHash: hash };
+  }
+
+  #fail(error: unknown): Promise<Problem[]> | Problem[] {
+    const problem = problemFrom(error, this.attachment);
+    // A busy machine is no fault of the file: keep it for another try.
+    return problem.code === 'timeout' ? [problem] : this.#refuse([problem]);
+  }
+
+  async #refuse(problems: Problem[]): Promise<Problem[]> {
+    this.#refusal = problems;
+    await this.dispose();
+    return problems;
+  }
+
+  #held(identifier: string): Upload {
+    return heldUpload(() => this.attachment.holdingPlaces, identifier);
+  }
+}
+
+function rescale(crop: NonNullable<FileData['crop']>, from: StoredFile, to: StoredFile): typeof crop {
+  const across = (pixels: number) => Math.floor((pixels * (to.width ?? 1)) / (from.width ?? 1));
+  const down = (pixels: number) => Math.floor((pixels * (to.height ?? 1)) / (from.height ?? 1));
+  return {
+    x: across(crop.x),
+    y: down(crop.y),
+    width: across(crop.width) || 1,
+    height: down(crop.height) || 1,
+  };
+}

@@ -1,0 +1,80 @@
+import { StashError } from '../errors.js';
+import { defaultSteps, type Step } from '../image/steps.js';
+import { Scratch } from '../scratch.js';
+import type { Attacher } from './attacher.js';
+import type { Edit } from './edits.js';
+import { complete, formatOfType, measure } from './examine.js';
+import { type StoredFile, sameUpload, withoutEmpty } from './file.js';
+import { withOriginal } from './hook.js';
+import type { NewFile } from './incoming.js';
+import { writeEdits } from './lifecycle.js';
+import { fileReplaced } from './read.js';
+import { renderStyles } from './render.js';
+
+/**
+ * Replaces an original by the result of `steps`, and remakes its declared styles. It is staged and
+ * settled like any upload. Gives the new file, and the step that settles it.
+ */
+export async function rewriteOriginal(attacher: Attacher, source: StoredFile, steps: readonly Step[]) {
+  const scratch = await Scratch.create();
+  try {
+    const { file, edit } = await prepare(attacher, source, steps, scratch);
+    return { file, settle: await writeEdits(attacher, [edit]) };
+  } catch (error) {
+    await scratch.dispose();
+    throw error;
+  }
+}
+
+async function prepare(attacher: Attacher, source: StoredFile, steps: readonly Step[], scratch: Scratch) {
+  const { attachment, record, savedId: id } = attacher;
+  const { model, options, limits } = attachment;
+  const path = scratch.file();
+  const type = await withOriginal(attacher, source, async (original) => {
+    const from = await original.source();
+    const format = formatOfType(from.type);
+    if (!format) {
+      throw new StashError(
+        'NOT_AN_IMAGE',
+        `${attachment.label(id)} is ${from.type}, which cannot be rewritten in place. Name a style to make.`,
+      );
+    }
+    const outputs = [{ path, format, steps: [...defaultSteps(options), ...steps] }];
+    await model.engine.render({ source: from, outputs, timeout: limits.timeout });
+    return from.type;
+  });
+
+  const { file } = await complete(attachment, await measure({ path, file: { ...source, type } }));
+  // A crop box means nothing on an image of another size.
+  const fitted = ({ data }: StoredFile) => {
+    const resized = file.width !== source.width || file.height !== source.height;
+    return data?.crop && resized ? withoutEmpty({ ...data, crop: undefined }) : data;
+  };
+  const made = { ...file, data: fitted(source) };
+  const styles = attachment.stylesFor(made).filter(({ lazy }) => !lazy);
+  const rendered = await renderStyles(
+    attachment,
+    { path, type },
+    attachment.plan(styles, record, made),
+    scratch,
+  );
+  const stylesHash = attachment.stylesHash(record, made);
+
+  const incoming: NewFile = {
+    path,
+    rendered,
+    rewrites: source,
+    check: async () => [],
+    setAside: async () => {},
+    dispose: () => scratch.dispose(),
+  };
+  const apply: Edit['apply'] = (entries) => {
+    if (!entries.some((entry) => sameUpload(entry, source))) throw fileReplaced(attachment, id);
+    return entries.map((entry) =>
+      sameUpload(entry, source)
+        ? { ...file, data: fitted(entry), styleNames: entry.styleNames, stylesHash, incoming }
+        : entry,
+    );
+  };
+  return { file, edit: { apply, incoming: [incoming] } };
+}
