@@ -1,0 +1,24 @@
+export type { FileChanges, FileDataChanges } from './attachment/edits.js';
+export type { FileData, FileInfo, FileItem, FileValue } from './attachment/file.js';
+export { type Messages, ValidationError, type ValidationIssue } from './attachment/messages.js';
+export type { AttachmentOptions, Queue, StyleContext, StyleJob } from './attachment/options.js';
+export { StashError } from './errors.js';
+export type { ImageBuilder } from './image/builder.js';
+export type { Engine } from './image/engine.js';
+export { imageMagickEngine } from './image/imagemagick/index.js';
+export type { FileJson } from './mixin/json.js';
+export { stash } from './mixin/stash.js';
+export type {
+  FileInput,
+  GalleryInput,
+  Stashed,
+  StashedRecord,
+  StashMethods,
+  StashOptions,
+} from './mixin/types.js';
+export { disk } from './storage/disk.js';
+export { memory } from './storage/memory.js';
+export type { Storage } from './storage/storage.js';
+export { fromUrl } from './upload/from-url.js';
+export { fromBase64, fromMulter, fromPath, fromStream } from './upload/sources.js';
+export type { Upload, UploadInput } from './upload/upload.js';

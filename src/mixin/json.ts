@@ -1,0 +1,25 @@
+import { type Attacher, attachersOf } from '../attachment/attacher.js';
+import { type FileInfo, fileInfo } from '../attachment/file.js';
+import type { Entry } from '../attachment/incoming.js';
+import { fileUrl } from '../attachment/urls.js';
+
+/** A private file has no lasting URL, so its `url` and `styles` hold `null`. */
+export interface FileJson extends FileInfo {
+  url: string | null;
+  styles: Record<string, string | null>;
+}
+
+export function filesJson(record: object): Record<string, FileJson | FileJson[] | null> {
+  const entries = attachersOf(record).map((attacher) => {
+    const files = attacher.entries.map((file) => fileJson(attacher, file));
+    return [attacher.attachment.attr, attacher.attachment.many ? files : (files[0] ?? null)];
+  });
+  return Object.fromEntries(entries);
+}
+
+function fileJson(attacher: Attacher, file: Entry): FileJson {
+  const { storage, styles } = attacher.attachment;
+  const url = (style?: string) => (storage.url ? fileUrl(attacher, file, style) : null);
+  const urls = [...styles.keys()].map((style) => [style, url(style)]);
+  return { ...fileInfo(file), url: url(), styles: Object.fromEntries(urls) };
+}

@@ -1,0 +1,96 @@
+import { copyFileTo, fileExists, filePath, fileRoot, openFile } from '../attachment/access.js';
+import { attacherOf } from '../attachment/attacher.js';
+import { fileInfo, fileItem, QUEUED } from '../attachment/file.js';
+import { addFiles, editFile, editFiles, removeFile, reorderFiles } from '../attachment/gallery.js';
+import { ensureStyle, runnerFor } from '../attachment/runner.js';
+import { Target } from '../attachment/target.js';
+import { fileUrl, signedUrl } from '../attachment/urls.js';
+import { ImageBuilder } from '../image/builder.js';
+import { imageTag } from './image-tag.js';
+import type { StashMethods } from './types.js';
+
+type Methods = StashMethods<Record<string, { many: true }>>;
+
+/** What `stash()` puts on the prototype. Each only finds its file and delegates. */
+export const methods: Omit<Methods, 'toJSON'> & ThisType<Methods> = {
+  attach(attr: string, upload: unknown) {
+    attacherOf(this, attr).assign(upload);
+    return this;
+  },
+
+  fileUrl(which, style) {
+    const { attacher, entry } = new Target(this, which);
+    return fileUrl(attacher, entry, style ?? undefined);
+  },
+  async signedUrl(which, style, options = {}) {
+    const { attacher, entry } = new Target(this, which);
+    return signedUrl(attacher, entry, style ?? undefined, options);
+  },
+  filePath(which, style, full) {
+    return filePath(new Target(this, which), style ?? undefined, full);
+  },
+  fileRoot(full) {
+    return fileRoot(this, full);
+  },
+  fileInfo(which) {
+    const { entry } = new Target(this, which);
+    return entry ? fileInfo(entry) : null;
+  },
+  imageTag(which, style, html = {}) {
+    return imageTag(new Target(this, which), style || undefined, html);
+  },
+
+  async openFile(which, style) {
+    return openFile(new Target(this, which), style ?? undefined);
+  },
+  async copyFileTo(which, path, style) {
+    return copyFileTo(new Target(this, which), path, style ?? undefined);
+  },
+  async fileExists(which, style) {
+    return fileExists(new Target(this, which), style ?? undefined);
+  },
+  justUploaded(attr) {
+    const attacher = attacherOf(this, attr);
+    return attacher.entries.some(({ incoming }) => incoming || attacher.uploaded);
+  },
+  stylesReady(which) {
+    const target = new Target(this, which);
+    const files = target.key === undefined ? target.attacher.entries : [target.required];
+    return files.length > 0 && files.every((file) => !file.incoming && file.stylesHash !== QUEUED);
+  },
+
+  imageMagick(which, style) {
+    return new ImageBuilder(runnerFor(new Target(this, which), style || undefined));
+  },
+  async convert(which, steps, style) {
+    return this.imageMagick(which, style).write(steps);
+  },
+  async ensureStyle(which, style) {
+    const target = new Target(this, which);
+    return ensureStyle(target.attacher, target.saved(), style);
+  },
+  async afterStash(attr, item) {
+    const { attachment, stored } = attacherOf(this, attr);
+    if (attachment.styles.size) return;
+    const files = stored.filter((file) => !item || file.key === item.key);
+    for (const file of files.filter((each) => attachment.isImage(each))) {
+      await this.imageMagick(attachment.many ? fileItem(file) : attr, 'stash_thumb.gif').resize(100, 75, '^');
+    }
+  },
+
+  addFiles(attr, uploads) {
+    return addFiles(this, attr, uploads);
+  },
+  async removeFile(which, key) {
+    return removeFile(new Target(this, which), key);
+  },
+  reorderFiles(attr, order) {
+    return reorderFiles(this, attr, order);
+  },
+  async editFile(which, data) {
+    return editFile(new Target(this, which), data);
+  },
+  editFiles(attr, data) {
+    return editFiles(this, attr, data);
+  },
+};

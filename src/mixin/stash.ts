@@ -1,0 +1,84 @@
+import type { Adapter, ModelClass } from '../attachment/adapter.js';
+import { attacherOf } from '../attachment/attacher.js';
+import { checkDeclaration } from '../attachment/check-options.js';
+import { declarationOf, declareModel, publicRootOf, setPublicRoot } from '../attachment/model.js';
+import type { Declaration } from '../attachment/options.js';
+import { invalidOption, StashError } from '../errors.js';
+import { filesJson } from './json.js';
+import { methods } from './methods.js';
+import type { Attachments, Stashed, StashOptions } from './types.js';
+
+/** Gives a subclass of `Base` with file attachments. Extend it: your class's name becomes its folder's. */
+export function stash<Base extends ModelClass, const A extends Attachments<InstanceType<Base>>>(
+  Base: Base,
+  options: StashOptions<InstanceType<Base>, A>,
+): Stashed<Base, A> {
+  if (typeof Base !== 'function') throw invalidOption("stash()'s first argument", 'a class', Base);
+  const own = options as unknown as Declaration;
+  checkDeclaration(own);
+  const parent = declarationOf(Base);
+  const attachments = Object.freeze({ ...parent?.attachments, ...own.attachments });
+  const adapter = own.adapter ?? parent?.adapter ?? adapterOf(Base);
+
+  const Model = subclass(Base);
+  declareModel(Model, { ...parent, ...own, attachments, adapter }, own);
+  if (!parent) defineMethods(Model.prototype);
+  for (const attr of Object.keys(own.attachments)) defineAccessor(Model.prototype, attr);
+  adapter.install?.(Model, Object.keys(own.attachments));
+  return Model as unknown as Stashed<Base, A>;
+}
+
+/** Nameless, so that no two models can come to share a folder through a name of ours. */
+function subclass(Base: ModelClass): ModelClass {
+  return class extends (Base as unknown as new () => object) {
+    static get stashReflection() {
+      return declarationOf(this)?.attachments;
+    }
+    static get publicRoot() {
+      return publicRootOf(this);
+    }
+    static set publicRoot(folder) {
+      setPublicRoot(this, folder);
+    }
+  };
+}
+
+function adapterOf(Base: ModelClass): Adapter {
+  const adapter: Adapter | undefined = Reflect.get(Base, 'stashAdapter');
+  if (adapter) return adapter;
+  throw new StashError(
+    'ADAPTER_MISSING',
+    `stash() cannot tell how ${Base.name || 'this class'} is saved. Give the adapter option, or start from ` +
+      "model(db, table) of 'stash-magic/kysely'.",
+  );
+}
+
+function defineMethods(prototype: object): void {
+  const base: { toJSON?: () => object } = Object.getPrototypeOf(prototype);
+  function toJSON(this: object) {
+    return { ...(base.toJSON?.call(this) ?? this), ...filesJson(this) };
+  }
+  for (const [name, value] of Object.entries({ ...methods, toJSON })) {
+    Object.defineProperty(prototype, name, { value, writable: true, configurable: true });
+  }
+}
+
+function defineAccessor(prototype: object, attr: string): void {
+  if (isMethod(prototype, attr))
+    throw invalidOption("An attachment's name", "unlike the model's methods", attr);
+  Object.defineProperty(prototype, attr, {
+    configurable: true,
+    get() {
+      return attacherOf(this, attr).value;
+    },
+    set(value) {
+      attacherOf(this, attr).assign(value);
+    },
+  });
+}
+
+function isMethod(prototype: object | null, name: string): boolean {
+  if (!prototype) return false;
+  const found = Object.getOwnPropertyDescriptor(prototype, name);
+  return found ? typeof found.value === 'function' : isMethod(Object.getPrototypeOf(prototype), name);
+}

@@ -1,0 +1,123 @@
+import type { Readable } from 'node:stream';
+import type { ModelClass } from '../attachment/adapter.js';
+import type { FileChanges, FileDataChanges } from '../attachment/edits.js';
+import type { FileInfo, FileItem, FileValue } from '../attachment/file.js';
+import type { AttachmentOptions, ModelOptions } from '../attachment/options.js';
+import type { SignedUrlOptions } from '../attachment/urls.js';
+import type { ImageBuilder } from '../image/builder.js';
+import type { UploadInput } from '../upload/upload.js';
+import type { ImageTagOptions } from './image-tag.js';
+import type { FileJson } from './json.js';
+
+/** Keys of your own are welcome, and come back in `stashReflection`. */
+export type Attachments<R = object> = Record<string, AttachmentOptions<R> & Record<string, unknown>>;
+
+export interface StashOptions<R, A> extends ModelOptions<R> {
+  attachments: A;
+}
+
+export type Galleries<A> = { [K in keyof A]: A[K] extends { many: true } ? K : never }[keyof A] & string;
+export type Singles<A> = Exclude<keyof A & string, Galleries<A>>;
+
+export type FileInput = UploadInput | FileChanges | null | undefined;
+export type GalleryInput =
+  readonly (UploadInput | FileItem | undefined)[] | FileChanges | '' | null | undefined;
+
+// Record<…> and not a mapped type over A, for which TypeScript emits a wrong declaration.
+export type FileProperties<A> = Record<Singles<A>, FileValue | null> &
+  Record<Galleries<A>, readonly FileItem[]>;
+export type FileInputs<A> = Partial<Record<Singles<A>, FileInput> & Record<Galleries<A>, GalleryInput>>;
+
+/** An attachment's name, or an item of a gallery. A gallery's name stands for its first item. */
+export type Which<A> = (keyof A & string) | FileItem;
+
+export interface StashMethods<A> {
+  /** An upload replaces, `null` removes, and `''` or `undefined` changes nothing. It takes effect on save. */
+  attach(attr: Singles<A>, upload: FileInput): this;
+  attach(attr: Galleries<A>, uploads: GalleryInput): this;
+
+  fileUrl(which: Which<A>, style?: string | null): string | null;
+  signedUrl(which: Which<A>, style?: string | null, options?: SignedUrlOptions): Promise<string | null>;
+  filePath(which: Which<A>, style?: string | null, full?: boolean): string | null;
+  fileRoot(full?: boolean): string;
+  fileInfo(which: Which<A>): FileInfo | null;
+  /** Escaped HTML, or `''` with no file and no `defaultUrl`. */
+  imageTag(which: Which<A>, style?: string | null, html?: ImageTagOptions): string;
+
+  openFile(which: Which<A>, style?: string | null): Promise<Readable>;
+  copyFileTo(which: Which<A>, path: string, style?: string | null): Promise<void>;
+  fileExists(which: Which<A>, style?: string | null): Promise<boolean>;
+  /** True from the assignment of an upload until the save after the one that stored it. */
+  justUploaded(attr: keyof A & string): boolean;
+  /** False while a worker has yet to make the styles. */
+  stylesReady(which: Which<A>): boolean;
+
+  /** Await it to run it. With no style it replaces the original. */
+  imageMagick(which: Which<A>, style?: string | null): ImageBuilder<FileValue>;
+  /** Raw ImageMagick steps, for trusted code only. */
+  convert(which: Which<A>, steps: string | readonly string[], style?: string | null): Promise<FileValue>;
+  /** Makes a declared style, or one for a geometry string, unless it exists. Gives its stored name. */
+  ensureStyle(which: Which<A>, style: string): Promise<string>;
+  /** Runs once a new file is committed and in place. `item` says which, in a gallery. */
+  afterStash(attr: keyof A & string, item?: FileItem): unknown;
+
+  /** These four save at once, unless the record is new. */
+  addFiles(attr: Galleries<A>, uploads: Iterable<UploadInput | undefined>): Promise<FileItem[]>;
+  removeFile(which: Which<A>, key?: string): Promise<void>;
+  reorderFiles(attr: Galleries<A>, order: readonly (FileItem | string)[]): Promise<void>;
+  editFile(which: Which<A>, data: FileDataChanges): Promise<void>;
+  /** Edits several items, by key, in one write. */
+  editFiles(attr: Galleries<A>, data: Readonly<Record<string, FileDataChanges>>): Promise<void>;
+
+  toJSON(): Record<string, unknown> & Record<Singles<A>, FileJson | null> & Record<Galleries<A>, FileJson[]>;
+}
+
+export interface StashStatics<A> {
+  readonly stashReflection: Readonly<A>;
+  publicRoot: string | undefined;
+}
+
+/**
+ * Lets a base class say how its own methods change once some columns take uploads: `stash()` fills in
+ * `inputs` and reads the rest.
+ */
+export interface Retyping {
+  inputs: unknown;
+  methods: unknown;
+  statics: unknown;
+  args: unknown[];
+}
+
+type Retyped<Base, A> = Base extends { '~retyping'?: infer F extends Retyping }
+  ? '~retyping' extends keyof Base
+    ? F & { inputs: FileInputs<A> }
+    : Untouched<Base>
+  : Untouched<Base>;
+type Untouched<Base> = {
+  methods: unknown;
+  statics: unknown;
+  args: Base extends abstract new (...args: infer Args) => unknown ? Args : never;
+};
+
+/** `Omit` turns methods into properties, which cannot be overridden, so it is used only where needed. */
+type Without<T, Keys> = [Keys & keyof T] extends [never] ? T : Omit<T, Keys & keyof T>;
+type Inherited<Base> = Base extends StashStatics<infer A> ? A : unknown;
+type Merged<Base, A> = unknown extends Inherited<Base> ? A : Omit<Inherited<Base>, keyof A> & A;
+
+export type StashedRecord<Base extends ModelClass, A> = Without<
+  InstanceType<Base>,
+  keyof A | keyof Retyped<Base, A>['methods']
+> &
+  FileProperties<A> &
+  StashMethods<A> &
+  Retyped<Base, A>['methods'];
+
+export type Stashed<Base extends ModelClass, A, All = Merged<Base, A>> = Omit<
+  Base,
+  'prototype' | keyof StashStatics<A> | keyof Retyped<Base, All>['statics']
+> &
+  Retyped<Base, All>['statics'] &
+  StashStatics<All> &
+  (new (
+    ...args: Retyped<Base, All>['args']
+  ) => StashedRecord<Base, All>);
