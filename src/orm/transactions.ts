@@ -1,6 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { warn } from '../errors.js';
-import { limiter } from '../limit.js';
+import { limiter, runAll } from '../limit.js';
 
 /** How one database library opens a transaction, and a savepoint within it. */
 export interface TransactionDriver<Handle> {
@@ -17,6 +16,7 @@ class Scope<Handle> {
   readonly afterwards: (() => Promise<void>)[];
   handle?: Handle;
   failed = false;
+  error?: unknown;
 
   constructor(readonly parent?: Scope<Handle>) {
     this.afterwards = parent?.afterwards ?? [];
@@ -24,6 +24,10 @@ class Scope<Handle> {
 
   get committed(): boolean {
     return !this.failed && (this.parent?.committed ?? true);
+  }
+
+  get failure(): unknown {
+    return this.error ?? this.parent?.failure;
   }
 }
 
@@ -61,9 +65,12 @@ export class Transactions<Handle extends object> {
   }
 
   /** Runs `work` now, or once the outermost transaction has ended. */
-  async afterwards(db: Handle, work: (committed: boolean) => Promise<void>): Promise<void> {
+  async afterwards(
+    db: Handle,
+    work: (committed: boolean, failure?: unknown) => Promise<void>,
+  ): Promise<void> {
     const scope = this.#current(db);
-    if (scope) scope.afterwards.push(() => work(scope.committed));
+    if (scope) scope.afterwards.push(() => work(scope.committed, scope.failure));
     else await work(true);
   }
 
@@ -101,6 +108,7 @@ export class Transactions<Handle extends object> {
         return result;
       } catch (error) {
         scope.failed = true;
+        scope.error = error;
         for (const undo of scope.undos.toReversed()) undo();
         throw error;
       }
@@ -112,17 +120,7 @@ export class Transactions<Handle extends object> {
     }
     const outcome = run(() => this.driver.begin(db, body));
     await outcome.catch(() => {});
-    return finish(outcome, scope);
+    await runAll([() => outcome, ...scope.afterwards]);
+    return outcome;
   }
-}
-
-/** Every task runs whatever the others do. The first error is thrown, and the rest become warnings. */
-async function finish<T>(outcome: Promise<T>, scope: Scope<unknown>): Promise<T> {
-  const errors: unknown[] = [];
-  for (const task of [() => outcome, ...scope.afterwards]) {
-    await task().catch((error) => errors.push(error));
-  }
-  errors.slice(1).forEach(warn);
-  if (errors.length) throw errors[0];
-  return outcome;
 }
