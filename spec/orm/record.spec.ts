@@ -1,0 +1,121 @@
+import { Readable } from 'node:stream';
+import { fromStream, ValidationError } from 'stash-magic';
+import { model, transaction } from 'stash-magic/kysely';
+import { test } from 'uvu';
+import * as assert from 'uvu/assert';
+import { failure, textFile, treasures } from '../support/treasures.js';
+
+const stream = (text) => fromStream(Readable.from([text]), { name: 'notes.txt' });
+const undo = Object.assign(new Error('undo'), { code: 'UNDO' });
+
+test('creates, finds, updates, reloads and destroys, with or without stash()', async () => {
+  const { db, row } = treasures();
+  class Plain extends model(db, 'treasures') {}
+  const plain = await Plain.create({ name: 'gold' });
+  assert.equal([plain.id, plain.name, plain.isNew, Plain.new().isNew], [1, 'gold', false, true]);
+
+  await (await Plain.find(1)).update({ name: 'silver' });
+  assert.is((await plain.reload()).name, 'silver');
+  await plain.destroy();
+  assert.is(row(), undefined);
+  assert.is(await Plain.find(1), null);
+  await failure('RECORD_NOT_FOUND', plain.update({ name: 'lead' }));
+  await failure('RECORD_NOT_FOUND', plain.reload());
+});
+
+test('writes only changed columns, and no field of the class', async () => {
+  const { Treasure: Base, row, sqlite } = treasures({ map: {} }, { name: 'T' });
+  class Treasure extends Base {
+    cache = new Map();
+  }
+  const treasure = new Treasure();
+  treasure.name = 'gold';
+  await treasure.save();
+  sqlite.exec(`update treasures set map_tooltip = 'theirs'`);
+
+  await treasure.update({ name: 'silver' });
+
+  assert.equal([row().name, row().map_tooltip], ['silver', 'theirs']);
+  assert.not('cache' in treasure.toJSON());
+});
+
+test('all() goes through every row in batches, and from() takes a row of any query', async () => {
+  const { Treasure, db } = treasures();
+  for (const name of 'abcde') await Treasure.create({ name, map: textFile(name) });
+  const names = async (options) => {
+    let found = '';
+    for await (const { name } of Treasure.all(options)) found += name;
+    return found;
+  };
+  assert.is(await names({ batchSize: 2 }), 'abcde');
+  assert.is(await names({ batchSize: 1, from: 4 }), 'de');
+
+  const row = await db.selectFrom('treasures').selectAll().where('name', '=', 'c').executeTakeFirst();
+  assert.is(Treasure.from(row).fileUrl('map'), '/stash/Treasure/3/map.txt');
+  await failure('INVALID_OPTION', () => Treasure.from({ name: 'c' }));
+});
+
+test("validate() reads an unsaved upload's size, and a corrected record needs no new upload", async () => {
+  const { Treasure: Base, files, bytes, row } = treasures({ instructions: {} }, { name: 'T' });
+  class Treasure extends Base {
+    validate() {
+      if (!this.name) this.addError('name', `is needed for ${this.instructions.size} bytes`);
+    }
+  }
+  const treasure = new Treasure({ instructions: stream('dig here') });
+
+  assert.not(await treasure.isValid());
+  const error = await failure('VALIDATION_FAILED', treasure.save());
+  assert.instance(error, ValidationError);
+  assert.is(error.message, 'name is needed for 8 bytes');
+  assert.equal(treasure.errors, [
+    { attr: 'name', code: 'custom', params: {}, message: 'is needed for 8 bytes' },
+  ]);
+  assert.equal([files(), row()], [[], undefined]);
+
+  await treasure.update({ name: 'gold' });
+  assert.equal(treasure.errors, []);
+  assert.is(String(bytes('T/1/instructions.txt')), 'dig here');
+});
+
+test('a save that the database refuses, or that is rolled back, can be made again', async () => {
+  const { Treasure, db, files, bytes } = treasures();
+  await Treasure.create({ name: 'taken' });
+  const treasure = new Treasure({ name: 'taken', map: stream('once only') });
+  await failure('SQLITE_CONSTRAINT_UNIQUE', treasure.save());
+
+  treasure.name = 'free';
+  await failure(
+    'UNDO',
+    transaction(db, () => treasure.save().then(() => Promise.reject(undo))),
+  );
+  assert.equal([files(), treasure.isNew, treasure.id], [[], true, undefined]);
+
+  await treasure.save();
+  assert.is(String(bytes('Treasure/2/map.txt')), 'once only');
+});
+
+test('files change when the outermost transaction commits, and savepoints undo their own part', async () => {
+  const { Treasure, db, bytes } = treasures();
+  const treasure = await Treasure.create({ map: textFile('first') });
+  const stored = () => String(bytes('Treasure/1/map.txt'));
+
+  await transaction(db, async (trx) => {
+    await transaction(db, () => treasure.update({ map: textFile('second') }));
+    assert.is(stored(), 'first');
+    const inner = () => treasure.update({ map: textFile('third') }).then(() => Promise.reject(undo));
+    await failure('UNDO', transaction(trx, inner));
+  });
+
+  assert.is(stored(), 'second');
+});
+
+test('values cannot replace a method or the key', async () => {
+  const { Treasure } = treasures();
+  for (const body of ['{"save":1}', '{"__proto__":{"admin":true}}', '{"errors":[]}', '{"isNew":false}']) {
+    await failure('RESERVED_COLUMN', () => new Treasure(JSON.parse(body)));
+  }
+  await failure('KEY_CHANGED', (await Treasure.create()).update({ id: 2 }));
+});
+
+test.run();
