@@ -106,7 +106,9 @@ type Merged<Base, A> = unknown extends Inherited<Base> ? A : Omit<Inherited<Base
 
 export type StashedRecord<Base extends ModelClass, A> = Without<
   InstanceType<Base>,
-  keyof A | keyof Retyped<Base, A>['methods']
+  | keyof A
+  | keyof Retyped<Base, A>['methods']
+  | (Base extends StashStatics<unknown> ? keyof StashMethods<A> : never)
 > &
   FileProperties<A> &
   StashMethods<A> &
