@@ -59,7 +59,7 @@ export interface StashMethods<A> {
   /** Makes a declared style, or one for a geometry string, unless it exists. Gives its stored name. */
   ensureStyle(which: Which<A>, style: string): Promise<string>;
   /** Runs once a new file is committed and in place. `item` says which, in a gallery. */
-  afterStash(attr: keyof A & string, item?: FileItem): unknown;
+  afterStash(attr: string, item?: FileItem): unknown;
 
   /** These four save at once, unless the record is new. */
   addFiles(attr: Galleries<A>, uploads: Iterable<UploadInput | undefined>): Promise<FileItem[]>;
