@@ -7,10 +7,31 @@ if (process.env.STASH_SKIP_BUILD) process.exit(0);
 
 rmSync(join(root, 'dist'), { recursive: true, force: true });
 
-const compiled = await tsc('--project', root);
-if (compiled.failed) {
-  console.error(compiled.all);
+const declared = await tsc('--project', root, '--emitDeclarationOnly');
+if (declared.failed) {
+  console.error(declared.all);
   process.exit(1);
 }
 
-for (const program of Object.values(manifest.bin ?? {})) chmodSync(join(root, program), 0o755);
+const programs = Object.values(manifest.bin ?? {});
+const entries = [...Object.values(manifest.exports).map((entry) => entry.default), ...programs];
+const sourceOf = (file) => join(root, file.replace(/^(\.\/)?dist/, 'src').replace(/\.js$/, '.ts'));
+
+// Node loads a few shared chunks in half the time that it takes for a hundred small modules.
+const { build } = await import('esbuild');
+await build({
+  entryPoints: entries.filter(Boolean).map(sourceOf),
+  outbase: join(root, 'src'),
+  outdir: join(root, 'dist'),
+  chunkNames: 'chunks/[name]-[hash]',
+  bundle: true,
+  splitting: true,
+  packages: 'external',
+  platform: 'node',
+  format: 'esm',
+  target: 'node20.19',
+  sourcemap: true,
+  sourcesContent: false,
+});
+
+for (const program of programs) chmodSync(join(root, program), 0o755);

@@ -1,7 +1,6 @@
 import { rmSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import { dir } from 'tmp-promise';
 
 const live = new Set<string>();
 const abandoned = new FinalizationRegistry<string>((folder) => void remove(folder).catch(() => {}));
@@ -25,6 +24,7 @@ export class Scratch {
   }
 
   static async create(): Promise<Scratch> {
+    const { dir } = await import('tmp-promise');
     return new Scratch((await dir({ prefix: 'stash-magic', keep: true })).path);
   }
 
