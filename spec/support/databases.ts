@@ -45,7 +45,7 @@ function openSqlite(file: string) {
   return database;
 }
 
-function dialectFor(config: DatabaseConfig, poolSize: number) {
+export function dialectFor(config: DatabaseConfig, poolSize: number) {
   if (config.dialect === 'sqlite') return new SqliteDialect({ database: openSqlite(config.file) });
   const { dialect, ...address } = config;
   if (dialect === 'mysql') {

@@ -29,7 +29,9 @@ export interface Adapter<R extends object = object> {
    */
   lock<T>(Model: ModelClass<R>, id: Id, work: (row: LockedRow | null) => Promise<T>, joining?: R): Promise<T>;
   /** Runs `work` once the outermost transaction that the record is part of has ended, or now if none is open. */
-  afterTransaction?(record: R, work: (committed: boolean) => Promise<void>): Promise<void>;
+  afterTransaction?(record: R, work: (committed: boolean, failure?: unknown) => Promise<void>): Promise<void>;
+  /** Keeps that transaction from ending under `work`, as it would when a `Promise.all` rejects early. */
+  track?<T>(record: R, work: Promise<T>): Promise<T>;
 }
 
 /** An id as JSON, which has no bigint. */

@@ -118,8 +118,13 @@ export class Attacher {
   }
 
   /** Runs `work` once no transaction of this record is open. */
-  afterTransaction(work: (committed: boolean) => Promise<void>): Promise<void> {
+  afterTransaction(work: (committed: boolean, failure?: unknown) => Promise<void>): Promise<void> {
     return this.attachment.model.adapter.afterTransaction?.(this.record, work) ?? work(true);
+  }
+
+  /** Makes an open transaction of this record wait for `work`. */
+  track<T>(work: Promise<T>): Promise<T> {
+    return this.attachment.model.adapter.track?.(this.record, work) ?? work;
   }
 
   /** The id of a record whose stored files can be worked on now. */
@@ -132,7 +137,7 @@ export class Attacher {
 
   #editsFor(value: unknown): Edit[] {
     const { attachment } = this;
-    if (value === null) return [clear];
+    if (value === null) return [clear()];
     if (value instanceof FileChanges) return editsOf(attachment, value);
     if (!attachment.many || value === undefined || value === '') return add(attachment, value);
     if (Array.isArray(value)) return this.#replaceList(value);
@@ -151,7 +156,7 @@ export class Attacher {
     });
     if (list.length && !parts.length) return [];
     const order = parts.map(({ key }) => key);
-    const removal = known.length ? remove(known.filter((key) => !order.includes(key))) : clear;
+    const removal = known.length ? remove(known.filter((key) => !order.includes(key))) : clear();
     return [removal, ...parts.flatMap(({ edits }) => edits), reorder(order)];
   }
 }

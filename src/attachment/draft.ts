@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { hasCode } from '../errors.js';
 import { allFinished } from '../limit.js';
+import { checkKey } from '../storage/key.js';
 import { type Id, packId, type Row } from './adapter.js';
 import { type Attacher, applyEdits } from './attacher.js';
 import type { Edit } from './edits.js';
@@ -19,11 +20,19 @@ export interface Staged {
   manifest?: Manifest;
 }
 
+/** Edits that a row has taken. Two saves of one instance at once may both have picked them up. */
+const written = new WeakSet<Edit>();
+
 /** The edits to one attachment that one save carries: validated, staged, and turned into column values. */
 export class Draft {
   readonly staged: Staged[] = [];
   before: readonly StoredFile[] = [];
   after: readonly StoredFile[] = [];
+  /** Whether the row itself goes. */
+  deletes = false;
+  /** The column held text that names no file that we can tell, though there may be some. */
+  #wasUnreadable = false;
+  #applied: readonly Edit[] = [];
 
   constructor(
     readonly attacher: Attacher,
@@ -37,7 +46,7 @@ export class Draft {
   async validate(): Promise<ValidationIssue[]> {
     const { record, id } = this.attacher;
     if (!this.edits.length && id !== undefined) return [];
-    const problems = this.#checkList(this.#known(this.attacher.raw), this.#entries());
+    const problems = this.#checkList(this.#known(this.attacher.raw) ?? [], this.#entries());
     if (!problems.length) {
       const checks = this.#entries().map((entry) => {
         const current = () => this.#entries().find(({ incoming }) => incoming === entry.incoming) ?? entry;
@@ -55,9 +64,12 @@ export class Draft {
   /** The column values that result from applying the edits to `row`, the row as it is now. */
   apply(row: Row | undefined): Row {
     const { attachment, record, id } = this.attacher;
-    const raw = row ? row[attachment.attr] : this.attacher.raw;
-    this.before = this.#known(raw);
-    const entries = applyEdits(this.edits, () => attachment.decode(raw, id));
+    const raw = this.#read(row);
+    this.#applied = this.edits.filter((edit) => !written.has(edit));
+    // An append is tried again after a COMMIT that went through unseen: the later copy stands.
+    const entries = applyEdits(this.#applied, () => attachment.decode(raw, id)).filter(
+      (entry, index, all) => !entry.key || all.findLastIndex(({ key }) => key === entry.key) === index,
+    );
     const [problem] = this.#checkList(this.before, entries);
     if (problem) throw new ValidationError([attachment.describe(problem, record)]);
     this.after = entries.map((entry) => this.#toStored(entry));
@@ -66,19 +78,40 @@ export class Draft {
 
   /** For a row that is about to be deleted. */
   applyDeletion(row: Row | undefined): void {
-    this.before = this.#known(row ? row[this.attacher.attachment.attr] : this.attacher.raw);
+    this.deletes = true;
+    this.#read(row);
+  }
+
+  /** Moves the edits from the record into its column, now that the row has them. Gives the way back. */
+  handOver(values: Row): () => void {
+    const { attacher } = this;
+    const before = { [attacher.attachment.attr]: attacher.raw ?? null };
+    const applied = this.#applied;
+    const taken = attacher.edits.filter((edit) => applied.includes(edit));
+    for (const edit of applied) written.add(edit);
+    attacher.edits = attacher.edits.filter((edit) => !taken.includes(edit));
+    attacher.uploaded ||= this.incoming.some(({ rewrites }) => !rewrites);
+    attacher.load(values);
+    return () => {
+      for (const edit of applied) written.delete(edit);
+      attacher.load(before);
+      attacher.edits = [...taken, ...attacher.edits];
+      attacher.uploaded = false;
+    };
   }
 
   /** With `always`, there is a stage to settle even though the column names no file that goes. */
   async writeManifests(id: Id, always: boolean): Promise<void> {
     const { attachment } = this.attacher;
     const gone = this.before.filter((old) => !this.after.some((file) => sameUpload(file, old)));
-    const emptied = this.edits.some(({ replaces }) => replaces) && !this.before.length && this.attacher.raw;
-    if (!this.staged.length && (always || emptied || gone.length)) this.#open({});
+    if (!this.staged.length && (always || this.#wasUnreadable || gone.length)) this.#open({});
 
-    // Throws now, before the commit, for an id that can name no folder.
+    // Throws now, before the commit, for an id or a layout that gives no usable key.
     attachment.model.folderOf(id);
-    const removed = gone.map(({ name, size, token }) => ({ name, size, token }));
+    const added = this.after.filter((file) => !this.before.some((old) => sameUpload(file, old)));
+    for (const key of added.flatMap((file) => attachment.recordedKeys(id, file))) checkKey(key);
+
+    const removed = gone.map(({ name, size, token, layout }) => ({ name, size, token, layout }));
     const outdated = gone.flatMap((file) => (file.layout ? attachment.recordedKeys(id, file) : []));
     const writes = this.staged.map((staged) => {
       const { styles, rewrite } = staged.upload ?? {};
@@ -92,13 +125,21 @@ export class Draft {
     return applyEdits(this.edits, () => this.attacher.stored);
   }
 
-  /** The files that a column value is known to name. */
-  #known(raw: unknown): readonly StoredFile[] {
+  #read(row: Row | undefined): unknown {
+    const raw = row ? row[this.attacher.attachment.attr] : this.attacher.raw;
+    const known = this.#known(raw);
+    this.before = known ?? [];
+    this.#wasUnreadable = !known;
+    return raw;
+  }
+
+  /** The files that a column value names, unless it cannot be read. */
+  #known(raw: unknown): readonly StoredFile[] | undefined {
     try {
       return this.attacher.attachment.decode(raw, this.attacher.id);
     } catch (error) {
       if (!hasCode(error, 'COLUMN_UNREADABLE')) throw error;
-      return [];
+      return undefined;
     }
   }
 
@@ -120,11 +161,9 @@ export class Draft {
   async #stageEntry(entry: Entry): Promise<void> {
     const { incoming } = entry;
     if (!incoming) return;
-    const { model, storage } = this.attacher.attachment;
     const source = incoming.rewrites;
     // A source that is itself still staged has never been in place, so this counts as its upload.
-    const rewrite =
-      !!source && !(source.token && (await new Stage(model, storage, source.token).isWaiting()));
+    const rewrite = !!source && !(await Stage.of(this.attacher.attachment, source)?.waitingUpload());
     const layout = source ? source.layout : this.#layoutFor(entry);
     const stage = this.#open({
       upload: { incoming, styles: [...incoming.rendered.keys()], layout, rewrite },

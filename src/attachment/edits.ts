@@ -32,7 +32,7 @@ export class FileChanges {
   ) {}
 }
 
-export const clear: Edit = { apply: () => [], replaces: true };
+export const clear = (): Edit => ({ apply: () => [], replaces: true });
 
 /** Nothing, for a value that leaves the attachment untouched. */
 export function add(attachment: Attachment, value: unknown, changes?: FileDataChanges): Edit[] {
@@ -69,7 +69,7 @@ export function editData(byKey: Readonly<Record<string, FileDataChanges>>): Edit
 
 export function editsOf(attachment: Attachment, { changes }: FileChanges): Edit[] {
   return [
-    ...(changes.remove ? [changes.remove === true ? clear : remove(changes.remove)] : []),
+    ...(changes.remove ? [changes.remove === true ? clear() : remove(changes.remove)] : []),
     ...(changes.edit ? [editData(changes.edit)] : []),
     ...(changes.add ?? []).flatMap(({ upload, data }) => add(attachment, upload, data)),
     ...(changes.order ? [reorder(changes.order)] : []),

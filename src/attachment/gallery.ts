@@ -23,7 +23,7 @@ export async function addFiles(
 /** Removing an item that is gone already is no error. */
 export async function removeFile(target: Target, key = target.key): Promise<void> {
   const { attacher } = target;
-  if (!attacher.attachment.many) return amend(attacher, [clear]);
+  if (!attacher.attachment.many) return amend(attacher, [clear()]);
   if (typeof key !== 'string')
     throw invalidOption('removeFile', "given an item, or a gallery's name and a key", key);
   return amend(attacher, [remove([key])]);

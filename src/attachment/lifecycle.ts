@@ -28,7 +28,9 @@ export async function stageSave(
   const drafts = attachersOf(record).map((attacher) => new Draft(attacher));
   const issues = await judge((await allFinished(drafts.map((draft) => draft.validate()))).flat());
   if (issues.length) {
-    await setFilesAside(record).catch(warn);
+    // Afterwards, since a storage in the database would lose them in the rollback that follows.
+    const setAside = () => setFilesAside(record).catch(warn);
+    await drafts[0]?.attacher.afterTransaction(setAside);
     throw new ValidationError(issues);
   }
   for (const { attacher } of drafts) attacher.uploaded = false;
@@ -53,9 +55,9 @@ export async function writeEdits(attacher: Attacher, edits: readonly Edit[]): Pr
   const draft = new Draft(attacher, edits);
   const change = new FileChange(record, [draft]);
   const settle = (failure?: unknown) =>
-    attacher.afterTransaction((committed) => {
-      if (failure || !committed) change.undo();
-      return change.settle(failure);
+    attacher.afterTransaction((committed, ending) => {
+      if (!committed) change.undo();
+      return change.settle(failure ?? ending);
     });
   try {
     const issues = await draft.validate();
@@ -71,6 +73,7 @@ export async function writeEdits(attacher: Attacher, edits: readonly Edit[]): Pr
       record,
     );
   } catch (error) {
+    change.undo();
     await settle(error).catch(warn);
     throw error;
   }
@@ -80,7 +83,10 @@ export async function writeEdits(attacher: Attacher, edits: readonly Edit[]): Pr
 /** Saves the edits at once, after any that were assigned before them. A new record keeps them for its save. */
 export async function amend(attacher: Attacher, edits: readonly Edit[]): Promise<void> {
   if (attacher.id === undefined) attacher.edits = [...attacher.edits, ...edits];
-  else if (edits.length) await (await writeEdits(attacher, [...attacher.edits, ...edits]))();
+  else if (edits.length) {
+    const written = writeEdits(attacher, [...attacher.edits, ...edits]);
+    await attacher.track(written.then((settle) => settle()));
+  }
 }
 
 export function recordGone(name: string, id: unknown): StashError {

@@ -9,13 +9,19 @@ import { inspectFile } from '../upload/inspect.js';
 import type { Id } from './adapter.js';
 import type { Attacher } from './attacher.js';
 import type { Attachment } from './attachment.js';
-import { type StoredFile, sameUpload } from './file.js';
+import { QUEUED, type StoredFile, sameUpload } from './file.js';
 import { Stage } from './stage.js';
 
 /** The stage comes first: between commit and settle, the file in place is still the last upload's. */
-function keysToTry(attachment: Attachment, id: Id, file: StoredFile, style?: string): string[] {
-  const stage = file.token && new Stage(attachment.model, attachment.storage, file.token);
-  return [...(stage ? [stage.key(style)] : []), attachment.keyOf(id, file, style)];
+async function* keysToTry(attachment: Attachment, id: Id, file: StoredFile, style?: string) {
+  const stage = Stage.of(attachment, file);
+  if (stage) yield stage.key(style);
+  // A style that is made after the upload cannot be in place yet either: one of its name is the last upload's.
+  if (style && (attachment.styles.get(style)?.lazy !== false || file.stylesHash === QUEUED)) {
+    const waiting = await stage?.waitingUpload();
+    if (waiting && !waiting.styles?.includes(style)) return;
+  }
+  yield attachment.keyOf(id, file, style);
 }
 
 export async function openStored(
@@ -25,7 +31,7 @@ export async function openStored(
   style?: string,
   range?: ByteRange,
 ): Promise<OpenedObject> {
-  for (const key of keysToTry(attachment, id, file, style)) {
+  for await (const key of keysToTry(attachment, id, file, style)) {
     try {
       return await attachment.storage.open(key, range);
     } catch (error) {
@@ -43,7 +49,9 @@ export async function statStored(
   file: StoredFile,
   style?: string,
 ): Promise<StoredObject | null> {
-  for (const key of keysToTry(attachment, id, file, style)) {
+  // Under a layout the column lists the styles. Any other file was left by a crash, perhaps an earlier upload's.
+  if (style && file.layout && !file.styleNames?.includes(style)) return null;
+  for await (const key of keysToTry(attachment, id, file, style)) {
     const found = await attachment.storage.stat(key);
     if (found) return found;
   }

@@ -1,4 +1,4 @@
-import { warn } from '../errors.js';
+import { hasCode, warn } from '../errors.js';
 import type { Storage } from '../storage/storage.js';
 import { packId, unpackId } from './adapter.js';
 import { attacherOf } from './attacher.js';
@@ -27,11 +27,12 @@ const isDue = oncePer<StashModel>();
 export async function recoverIfDue(model: StashModel): Promise<void> {
   if (!isDue(model)) return;
   const retry = (error: unknown) => {
-    recoverSoon(model);
+    // These two need a person, and trying at every save would not bring one sooner.
+    if (!hasCode(error, 'COLUMN_UNREADABLE', 'UNKNOWN_ATTACHMENT')) recoverSoon(model);
     warn(error);
   };
   try {
-    for await (const leftover of leftovers(model, warn)) await recoverStage(leftover).catch(retry);
+    for await (const leftover of leftovers(model, retry)) await recoverStage(leftover).catch(retry);
     for (const storage of model.storages) await sweepUploads(storage);
   } catch (error) {
     retry(error);

@@ -10,9 +10,10 @@ import { withOriginal } from './hook.js';
 import { nameOf, stemOf } from './keys.js';
 import { fileReplaced, type LocalOriginal } from './read.js';
 import { type Rendered, renderStyles } from './render.js';
-import { listFolder, publishWaiting } from './settle.js';
+import { publishWaiting } from './settle.js';
 import { putFile } from './stage.js';
 import { hashPlans, type Style } from './styles.js';
+import { listFolder } from './sweep.js';
 
 export interface Publication {
   /** Styles to delete, among those that the file has. */
@@ -126,7 +127,7 @@ export function publish(
     const current = files.find((each) => sameUpload(each, file));
     if (!row || !current) throw fileReplaced(attachment, id);
     if (!fits(current)) return current;
-    await publishWaiting(attachment, files, current);
+    await publishWaiting(attachment, row.values, current);
 
     const keyOf = (style: string) => attachment.keyOf(id, current, style);
     const put = ([style, path]: [string, string]) =>

@@ -27,8 +27,9 @@ export function runnerFor(target: Target, style: string | undefined): Runner<Fil
 
   const start = <T>(work: Promise<T>) => {
     hook?.idle.delete(idle);
-    hook?.started.push(work);
-    return work;
+    const tracked = attacher.track(work);
+    hook?.started.push(tracked);
+    return tracked;
   };
   // A hook works on the committed file, whatever has been assigned or removed since.
   const saved = () => {

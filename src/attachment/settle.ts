@@ -1,12 +1,12 @@
 import { hasCode } from '../errors.js';
 import { allFinished } from '../limit.js';
-import type { Storage } from '../storage/storage.js';
 import { typeOfName } from '../upload/names.js';
 import { type Id, type Row, unpackId } from './adapter.js';
 import type { Attachment } from './attachment.js';
 import type { StoredFile } from './file.js';
-import { ON_DEMAND, ownerOf, stemOf } from './keys.js';
+import { ON_DEMAND, stemOf } from './keys.js';
 import { type Manifest, Stage } from './stage.js';
+import { sweep } from './sweep.js';
 
 /**
  * Brings the storage in line with the committed row, whose lock the caller holds. Commit, rollback,
@@ -21,28 +21,17 @@ export async function settleStage(
   const attachment = stage.model.attachment(manifest.attr);
   const files = readableFiles(attachment, stage, row, unpackId(manifest.id));
   const named = files?.find(({ token }) => token === stage.token);
-  if (named && (await stage.isWaiting())) await publish(stage, manifest, files ?? [], named);
-  else if (files) await sweep(stage, manifest, files, { rowIsGone: !row });
+  if (named && (await stage.isWaiting())) await publish(stage, manifest, row, named);
+  else if (files) await sweep(stage, manifest, row);
   await stage.drop(manifest.styles);
   return named;
 }
 
 /** Publishes the stage that a locked row names, if its owner has not yet. The owner still tidies up. */
-export async function publishWaiting(
-  attachment: Attachment,
-  files: readonly StoredFile[],
-  file: StoredFile,
-): Promise<void> {
-  const stage = file.token && new Stage(attachment.model, attachment.storage, file.token);
-  const manifest = stage && (await stage.isWaiting()) && (await stage.readManifest());
-  if (manifest) await publish(stage, manifest, files, file);
-}
-
-/** The files that lie directly in a record's folder. */
-export async function listFolder(storage: Storage, folder: string): Promise<string[]> {
-  const keys: string[] = [];
-  for await (const { key } of storage.list(folder)) if (!key.includes('/', folder.length)) keys.push(key);
-  return keys;
+export async function publishWaiting(attachment: Attachment, row: Row, file: StoredFile): Promise<void> {
+  const stage = Stage.of(attachment, file);
+  const manifest = (await stage?.isWaiting()) && (await stage?.readManifest());
+  if (stage && manifest) await publish(stage, manifest, row, file);
 }
 
 /** Undefined for text that cannot be read and has nothing to do with this stage: then no file is touched. */
@@ -55,7 +44,7 @@ function readableFiles(attachment: Attachment, stage: Stage, row: Row | undefine
   }
 }
 
-async function publish(stage: Stage, manifest: Manifest, files: readonly StoredFile[], file: StoredFile) {
+async function publish(stage: Stage, manifest: Manifest, row: Row | undefined, file: StoredFile) {
   const attachment = stage.model.attachment(manifest.attr);
   const id = unpackId(manifest.id);
   const { styles = [] } = manifest;
@@ -75,26 +64,7 @@ async function publish(stage: Stage, manifest: Manifest, files: readonly StoredF
     (!manifest.rewrite || isRemade(key.slice(prefix.length)));
 
   // Old files go first: on a disk that ignores case, deleting map.JPG afterwards would take map.jpg.
-  await sweep(stage, manifest, files, { isOutdated });
+  await sweep(stage, manifest, row, isOutdated);
   await allFinished(styles.map((style) => move(style, typeOfName(style)).catch(alreadyMoved)));
   await move(undefined, file.type);
-}
-
-/** Deletes the attachment's files that the row does not name, and the whole folder once the row is gone. */
-async function sweep(
-  { model, storage }: Stage,
-  manifest: Manifest,
-  files: readonly StoredFile[],
-  { rowIsGone, isOutdated }: { rowIsGone?: boolean; isOutdated?: (key: string) => boolean },
-): Promise<void> {
-  const attachment = model.attachment(manifest.attr);
-  const id = unpackId(manifest.id);
-  const folder = model.folderOf(id);
-  const listed = (await listFolder(storage, folder)).filter(
-    (key) => rowIsGone || ownerOf(key.slice(folder.length)).attr === attachment.attr,
-  );
-  const doomed = [...new Set([...listed, ...manifest.outdated])].filter(
-    (key) => isOutdated?.(key) || !files.some((file) => attachment.owns(id, file, key)),
-  );
-  if (doomed.length) await storage.delete(doomed);
 }

@@ -5,7 +5,8 @@ import { hasCode } from '../errors.js';
 import { allFinished } from '../limit.js';
 import type { PutOptions, Storage } from '../storage/storage.js';
 import type { PackedId } from './adapter.js';
-import type { Identity } from './file.js';
+import type { Attachment } from './attachment.js';
+import type { Identity, StoredFile } from './file.js';
 import { opaque } from './housekeeping.js';
 import type { StashModel } from './model.js';
 import type { Rendered } from './render.js';
@@ -23,7 +24,7 @@ export interface Manifest {
   /** The original is a reworking of the last one, whose undeclared styles stay. */
   rewrite?: boolean;
   /** The files that the save takes out of the column. */
-  removed: Identity[];
+  removed: (Identity & Pick<StoredFile, 'layout'>)[];
   /** Their keys under a custom layout, where no folder listing finds them. */
   outdated: string[];
 }
@@ -41,6 +42,11 @@ export class Stage {
     readonly token: string,
     private readonly options?: PutOptions['options'],
   ) {}
+
+  /** Where a column's file was staged, whether or not it still is. Rows from elsewhere have no stage. */
+  static of({ model, storage }: Attachment, { token }: StoredFile): Stage | undefined {
+    return token ? new Stage(model, storage, token) : undefined;
+  }
 
   get folder(): string {
     return `${stagingFolder(this.model)}${this.token}/`;
@@ -60,6 +66,12 @@ export class Stage {
   /** The original is moved last, so while it is here the stage has not been published in full. */
   async isWaiting(): Promise<boolean> {
     return (await this.storage.stat(this.key())) !== null;
+  }
+
+  /** The manifest of a waiting stage that outdates every file in place, as all but a rewrite do. */
+  async waitingUpload(): Promise<Manifest | undefined> {
+    const manifest = (await this.isWaiting()) ? await this.readManifest() : undefined;
+    return manifest?.rewrite ? undefined : manifest;
   }
 
   async writeManifest(manifest: Manifest): Promise<void> {

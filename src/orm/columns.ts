@@ -39,13 +39,25 @@ export class Columns {
     this.saved = { ...this.saved, ...(snapshot({ ...values }) as Row) };
   }
 
+  /** Takes the row that an insert of `sent` gave, but keeps what has been assigned meanwhile. */
+  loadInserted(row: Row, sent: Row): void {
+    const later = Object.entries(this.changed()).filter(([column, value]) => !Object.is(value, sent[column]));
+    this.load(row);
+    for (const [column, value] of later) this.#put(column, value);
+  }
+
   /** Gives a function that puts back the present state, but for the changes made in between. */
-  checkpoint(key: string): () => void {
+  checkpoint(): () => void {
     const { saved } = this;
-    const hadKey = Reflect.get(this.record, key) !== undefined;
+    const given = Object.keys(this.record).filter((column) => Reflect.get(this.record, column) !== undefined);
     return () => {
+      // The key and the defaults of a row that never was must not go into the next insert.
+      for (const [column, value] of Object.entries(saved ? {} : (this.saved ?? {}))) {
+        if (given.includes(column) || this.isAttachment(column)) continue;
+        const isUntouched = isDeepStrictEqual(Reflect.get(this.record, column), value);
+        if (isUntouched && !this.#assigned.has(column)) Reflect.deleteProperty(this.record, column);
+      }
       this.saved = saved;
-      if (!hadKey) Reflect.deleteProperty(this.record, key);
     };
   }
 

@@ -1,19 +1,12 @@
 import type { Adapter, Id, Row } from '../attachment/adapter.js';
-import type { Change } from '../attachment/change.js';
-import {
-  recordGone,
-  resetFiles,
-  setFilesAside,
-  stageDestroy,
-  stageSave,
-  validateFiles,
-} from '../attachment/lifecycle.js';
+import { recordGone, resetFiles, setFilesAside, stageSave, validateFiles } from '../attachment/lifecycle.js';
 import { ValidationError, type ValidationIssue } from '../attachment/messages.js';
-import { invalidOption, StashError, show, warn } from '../errors.js';
-import { limiter } from '../limit.js';
+import { invalidOption, show } from '../errors.js';
 import { Columns } from './columns.js';
-import { lockRowAndId, type TableGateway } from './gateway.js';
+import type { TableGateway } from './gateway.js';
 import type { RecordClass } from './record-types.js';
+import { RowWriter } from './row-writer.js';
+import { withLockedRow } from './rows.js';
 
 /** A thin record class over one table, ready for `stash()`. */
 export function recordClass<Selected, Values, Handle extends object>(
@@ -24,8 +17,7 @@ export function recordClass<Selected, Values, Handle extends object>(
 
   class TableRecord {
     readonly #columns = new Columns(this);
-    /** Two saves of one instance at once must not both insert. */
-    readonly #turn = limiter(1);
+    readonly #writer = new RowWriter(table, this, this.#columns);
     #errors: ValidationIssue[] = [];
 
     constructor(values: object = {}) {
@@ -39,17 +31,8 @@ export function recordClass<Selected, Values, Handle extends object>(
       find: (Model, id) => (Model as typeof TableRecord).find(id),
       all: (Model, options) => (Model as typeof TableRecord).all(options),
       afterTransaction: (_, work) => transactions.afterwards(db, work),
-      lock: (_, id, work) =>
-        transactions.atomically(db, async (trx) => {
-          const values = await lockRowAndId({
-            lockRow: () => table.lockRow(trx, id),
-            lockId: table.lockId?.bind(table, trx, id),
-            find: () => table.find(trx, id),
-          });
-          return work(
-            values ? { values, update: async (row) => void (await table.update(trx, id, row)) } : null,
-          );
-        }),
+      track: (_, work) => transactions.track(db, work),
+      lock: (Model, id, work) => withLockedRow(table, Model, id, work),
     };
 
     static new(values: object = {}) {
@@ -118,18 +101,17 @@ export function recordClass<Selected, Values, Handle extends object>(
     }
 
     async save() {
-      await this.#commit(
-        () => stageSave(this, (issues) => this.#judge(issues)),
-        (change) => (this.#id === undefined ? this.#insert(change) : this.#update(this.#id, change)),
-      );
+      try {
+        await this.#writer.save(() => stageSave(this, (issues) => this.#judge(issues)));
+      } catch (error) {
+        if (error instanceof ValidationError) this.#errors = [...error.errors];
+        throw error;
+      }
       return this;
     }
 
-    async destroy() {
-      await this.#commit(
-        async () => stageDestroy(this),
-        (change) => (this.#id === undefined ? resetFiles(this) : this.#delete(this.#id, change)),
-      );
+    destroy() {
+      return this.#writer.destroy();
     }
 
     async reload() {
@@ -149,82 +131,13 @@ export function recordClass<Selected, Values, Handle extends object>(
     }
 
     get #id() {
-      return this.#columns.saved?.[key] as Id | undefined;
+      return this.#writer.id;
     }
 
     async #judge(issues: ValidationIssue[]) {
       this.#errors = [...issues];
       await this.validate();
       return this.#errors;
-    }
-
-    /** Stage, write, and settle once the outermost transaction has ended. */
-    #commit(stage: () => Promise<Change>, write: (change: Change) => Promise<void>) {
-      let change: Change | undefined;
-      const settle = (failure?: unknown) =>
-        transactions.afterwards(db, async (_, ending) => change?.settle(failure ?? ending));
-      const written = this.#turn(async () => {
-        change = await stage();
-        await write(change);
-      });
-      const refused = async (error: unknown) => {
-        if (error instanceof ValidationError) this.#errors = [...error.errors];
-        await settle(error).catch(warn);
-        throw error;
-      };
-      return transactions.track(
-        db,
-        written.then(() => settle(), refused),
-      );
-    }
-
-    /** A rollback leaves the record as it was before the write, ready to be saved again. */
-    #write(change: Change, work: (trx: Handle) => Promise<Id>) {
-      const run = async (trx: Handle) => {
-        transactions.onRollback(db, this.#columns.checkpoint(key));
-        transactions.onRollback(db, () => change.undo());
-        await change.afterWrite(await work(trx));
-      };
-      return change.isEmpty ? run(on()) : transactions.atomically(db, run);
-    }
-
-    #insert(change: Change) {
-      return this.#write(change, async (trx) => {
-        const row = await table.insert(trx, { ...this.#columns.changed(), ...change.beforeWrite() });
-        if (row[key] == null) throw invalidOption('The key option', "the table's primary key", key);
-        this.#columns.load(row);
-        return row[key] as Id;
-      });
-    }
-
-    #update(id: Id, change: Change) {
-      return this.#write(change, async (trx) => {
-        const changed = this.#columns.changed();
-        if (key in changed && String(changed[key]) !== String(id)) {
-          throw new StashError(
-            'KEY_CHANGED',
-            `${this.constructor.name} ${id}'s ${key} names its files, so it cannot change.`,
-          );
-        }
-        Reflect.set(this, key, id);
-        delete changed[key];
-        const values = change.isEmpty
-          ? changed
-          : { ...changed, ...change.beforeWrite(await table.lockRow(trx, id)) };
-        if (Object.keys(values).length && !(await table.update(trx, id, values))) {
-          throw recordGone(this.constructor.name, id);
-        }
-        this.#columns.markSaved(changed);
-        return id;
-      });
-    }
-
-    #delete(id: Id, change: Change) {
-      return this.#write(change, async (trx) => {
-        if (!change.isEmpty) change.beforeWrite(await table.lockRow(trx, id));
-        await table.delete(trx, id);
-        return id;
-      });
     }
   }
 

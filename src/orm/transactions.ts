@@ -43,6 +43,11 @@ export class Transactions<Handle extends object> {
     return this.#current(db)?.handle ?? db;
   }
 
+  /** Stands for the innermost open transaction or savepoint, if there is one. */
+  scope(db: Handle): object | undefined {
+    return this.#current(db);
+  }
+
   /** A transaction, or a savepoint inside an open one. */
   transaction<T>(db: Handle, work: (handle: Handle) => Promise<T>): Promise<T> {
     return this.#enter(db, work, (handle, body) => this.driver.savepoint(handle, body));

@@ -1,13 +1,18 @@
 import { type Kysely, sql, type Transaction } from 'kysely';
-import { StashError } from '../../errors.js';
+import { hasCode, StashError } from '../../errors.js';
 import { Transactions } from '../transactions.js';
+import { dialectOf } from './dialect.js';
 
 /** Any Kysely, for queries whose table is known only at run time. */
 export type UntypedDb = Kysely<Record<string, Record<string, unknown>>>;
 
 export const untyped = <DB>(db: Kysely<DB>): UntypedDb => db as unknown as UntypedDb;
 
+const IN_FAILED_TRANSACTION = '25P02';
+
 let savepoints = 0;
+/** Transactions that the database has ended, as MySQL does after a deadlock, each with the error that told. */
+const ended = new WeakMap<object, unknown>();
 
 export const transactions = new Transactions<UntypedDb>({
   async begin(db, work) {
@@ -19,6 +24,7 @@ export const transactions = new Transactions<UntypedDb>({
     );
   },
   async savepoint(handle, work) {
+    if (ended.has(handle)) throw aborted(ended.get(handle));
     const name = sql.id(`stash_${++savepoints}`);
     await sql`savepoint ${name}`.execute(handle);
     try {
@@ -26,8 +32,7 @@ export const transactions = new Transactions<UntypedDb>({
       await sql`release savepoint ${name}`.execute(handle);
       return result;
     } catch (error) {
-      // A deadlock ends the whole transaction, savepoint included; the first error is the one to tell.
-      await sql`rollback to savepoint ${name}`.execute(handle).catch(() => {});
+      await sql`rollback to savepoint ${name}`.execute(handle).catch(() => ended.set(handle, error));
       throw error;
     }
   },
@@ -35,7 +40,29 @@ export const transactions = new Transactions<UntypedDb>({
 
 /** Opens a transaction that model calls inside `work` join. Inside another, it is a savepoint. */
 export function transaction<DB, T>(db: Kysely<DB>, work: (trx: Transaction<DB>) => Promise<T>): Promise<T> {
-  return transactions.transaction(untyped(db), (trx) => work(trx as unknown as Transaction<DB>));
+  return transactions.transaction(untyped(db), async (trx) => {
+    const result = await work(trx as unknown as Transaction<DB>);
+    await checkAlive(trx);
+    return result;
+  });
+}
+
+/** After an error that the caller caught, COMMIT can roll back, or commit nothing, and still report success. */
+async function checkAlive(trx: UntypedDb): Promise<void> {
+  if (ended.has(trx)) throw aborted(ended.get(trx));
+  if (dialectOf(trx) !== 'postgres') return;
+  await sql`select 1`.execute(trx).catch((error) => {
+    throw hasCode(error, IN_FAILED_TRANSACTION) ? aborted(error) : error;
+  });
+}
+
+function aborted(cause: unknown): StashError {
+  return new StashError(
+    'TRANSACTION_ABORTED',
+    'The database rolled this transaction back after an error that was caught inside it. Let the error ' +
+      'through and try again, or put the failing step in a nested transaction(db, fn).',
+    { cause },
+  );
 }
 
 export function atomically<DB, T>(db: Kysely<DB>, work: (trx: Kysely<DB>) => Promise<T>): Promise<T> {
