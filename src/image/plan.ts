@@ -12,7 +12,10 @@ import type { Step } from './steps.js';
 export interface Target {
   path: string;
   format: OutputFormat;
+  size: Size;
   quality: number | undefined;
+  /** As plain ImageMagick does, a JPEG keeps the colour detail of a JPEG source. */
+  fineChroma: boolean;
   /** Whether the image may have transparency by the time it is written. */
   alpha: boolean;
   /** The colour that replaces transparency, in a format without it. */
@@ -93,7 +96,9 @@ function addOutput(root: Stage, output: Output, operations: readonly Operation[]
     }
     stage = branch;
   }
-  stage.targets.push({ path, format, quality: qualityOf(output), alpha, matte });
+  const size = operations.at(-1)?.to ?? { width: header.width, height: header.height };
+  const { fineChroma = false } = header;
+  stage.targets.push({ path, format, size, quality: qualityOf(output), fineChroma, alpha, matte });
 }
 
 /** Hangs each scaled image under the smallest of its siblings that is still much larger. */

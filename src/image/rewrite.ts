@@ -1,7 +1,7 @@
 import type { Operation } from './resolve.js';
 import { fitsIn, rotated, type Size, scaled } from './size.js';
 
-/** Faster orders for one output's operations, which give the same picture. */
+/** A cheaper way from the source to the same picture. */
 export type Rewrite = (operations: readonly Operation[], source: Size) => readonly Operation[];
 
 const LONG_SIDE = 8192;
@@ -49,12 +49,12 @@ export const cutBeforeEnlarging: Rewrite = (operations, source) => {
   return result;
 };
 
-/** For a source too large to decode whole: takes a crop from half the size, if it is then halved anyway. */
-export const cutFromHalf: Rewrite = (operations, source) => {
+/** For a source too large to decode whole: starts from half its size, if the output needs little more. */
+export const startFromHalf: Rewrite = (operations, source) => {
   const index = operations.findIndex((operation) => operation.op !== 'cut' && !commutesWithScale(operation));
   const scale = operations[index];
-  const cropped = operations[index - 1];
-  if (scale?.op !== 'scale' || !cropped || !fitsIn(scale.to, cropped.to, 2)) return operations;
+  const kept = operations[index - 1]?.to ?? source;
+  if (scale?.op !== 'scale' || !fitsIn(scale.to, kept, Math.SQRT2)) return operations;
   const halved = operations.slice(0, index).map((operation): Operation => {
     const to = scaled(operation.to, 0.5);
     if (operation.op !== 'cut') return { ...operation, to };

@@ -14,17 +14,29 @@ async function skipData(reader: Reader, start: number): Promise<number> {
   return at + 1;
 }
 
+/** The file counts the repeats that follow the first showing. */
+async function loopIn(reader: Reader, extensionAt: number, end: number): Promise<number | undefined> {
+  if (end - extensionAt < 19) return undefined;
+  const extension = await reader.bytes(extensionAt, 19);
+  if (!hasText(extension, '\xff\x0bNETSCAPE2.0\x03\x01', 1)) return undefined;
+  const repeats = extension.readUInt16LE(16);
+  return repeats && repeats + 1;
+}
+
 export async function readGif(reader: Reader): Promise<Header> {
   const screen = await reader.bytes(0, 13);
   if (!hasText(screen, 'GIF8')) throw corrupt('it has no GIF signature.');
   const header = { ...still(screen.readUInt16LE(6), screen.readUInt16LE(8), true), frames: 0, pixels: 0 };
+  let loop: number | undefined;
 
   // Some programs leave out the trailer, so the file may end after any whole block.
   for (let at = 13 + paletteLength(screen.readUInt8(10)); at < reader.size; ) {
     const kind = await reader.byte(at);
     if (kind === TRAILER) break;
     if (kind !== FRAME) {
-      at = kind === EXTENSION ? await skipData(reader, at + 2) : at + 1;
+      const end = kind === EXTENSION ? await skipData(reader, at + 2) : at + 1;
+      loop ??= await loopIn(reader, at, end);
+      at = end;
       continue;
     }
     const frame = await reader.bytes(at + 1, 9);
@@ -37,5 +49,5 @@ export async function readGif(reader: Reader): Promise<Header> {
     at = await skipData(reader, at + 11 + paletteLength(frame.readUInt8(8)));
   }
   if (header.frames === 0) throw corrupt('it has no frames.');
-  return header;
+  return { ...header, animation: { loop: loop ?? 1, frames: [] } };
 }

@@ -1,5 +1,12 @@
 import type { Size } from '../size.js';
 
+export interface Animation {
+  /** How often it plays; 0 is for ever. */
+  loop: number;
+  /** Listed for WebP only. Delays are in milliseconds. */
+  frames: { delay: number; replaces: boolean }[];
+}
+
 /** All that the engines need to know before decoding. The size is as the decoder gives it. */
 export interface Header extends Size {
   frames: number;
@@ -9,6 +16,11 @@ export interface Header extends Size {
   alpha: boolean;
   /** The EXIF orientation that is still to be applied after decoding. */
   orientation?: number;
+  /** In a TIFF that is not upright, the position of the byte that says so. */
+  orientationAt?: number;
+  animation?: Animation;
+  /** Whether a JPEG keeps more colour detail than the usual 4:2:0. */
+  fineChroma?: boolean;
   channels?: 'gray' | 'cmyk';
   icc?: Buffer;
   /** A TIFF structure. */

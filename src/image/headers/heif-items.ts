@@ -7,6 +7,20 @@ export interface Property extends Box {
 
 const ALPHA_URN = /auxiliary:alpha|hevc:2015:auxid:1/;
 
+/** Which of the file's properties an `ipma` box gives to an item. */
+function linksOf(id: number, ipma: Buffer): { index: number; essential: boolean }[] {
+  const linkLength = ipma.readUInt8(3) & 1 ? 2 : 1;
+  const essentialBit = 1 << (8 * linkLength - 1);
+  const next = cursor(ipma, 4);
+  for (let left = next(4); left > 0; left--) {
+    const item = next(ipma[0] === 0 ? 2 : 4);
+    const links = Array.from({ length: next(1) }, () => next(linkLength));
+    if (item !== id) continue;
+    return links.map((link) => ({ index: (link % essentialBit) - 1, essential: link >= essentialBit }));
+  }
+  return [];
+}
+
 /** The images and other items that a HEIF `meta` box lists. */
 export class Items {
   readonly #boxes: Box[];
@@ -43,20 +57,11 @@ export class Items {
   properties(id: number): Property[] {
     const iprp = boxesIn(this.#required('iprp'));
     const all = boxesIn(this.#required('ipco', iprp));
-    const ipma = this.#required('ipma', iprp);
-    const indexLength = ipma.readUInt8(3) & 1 ? 2 : 1;
-    const essentialBit = 1 << (8 * indexLength - 1);
-    const next = cursor(ipma, 4);
-    for (let left = next(4); left > 0; left--) {
-      const item = next(ipma[0] === 0 ? 2 : 4);
-      const links = Array.from({ length: next(1) }, () => next(indexLength));
-      if (item !== id) continue;
-      return links.flatMap((link) => {
-        const box = all[(link % essentialBit) - 1];
-        return box ? [{ ...box, essential: link >= essentialBit }] : [];
-      });
-    }
-    return [];
+    const links = iprp.filter(({ name }) => name === 'ipma').flatMap(({ body }) => linksOf(id, body));
+    return links.flatMap(({ index, essential }) => {
+      const box = all[index];
+      return box ? [{ ...box, essential }] : [];
+    });
   }
 
   references(name: string): { box: Box; from: number; to: number }[] {

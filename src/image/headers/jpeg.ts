@@ -38,6 +38,7 @@ export async function readJpeg(reader: Reader): Promise<Header> {
   if (!frame) throw corrupt('it does not give its size.');
   const header = still(frame.readUInt16BE(3), frame.readUInt16BE(1), false);
   if (frame[5] === 1) header.channels = 'gray';
+  if (frame[5] === 3) header.fineChroma = frame[7] !== 0x22;
   if (frame[5] === 4) header.channels = 'cmyk';
   if (profileParts.length > 0) header.icc = Buffer.concat(profileParts.filter(Boolean));
   return { ...header, ...(exif && (await readExifBlock(exif))) };

@@ -6,8 +6,8 @@ const TAG = { width: 256, height: 257, photometric: 262, orientation: 274, extra
 const BYTES_BY_TYPE: Record<number, number> = { 1: 1, 3: 2, 4: 4 };
 const MAX_PAGES = 65_536;
 
-/** For each tag, how many values it has, and the first of them or else their offset. */
-type Directory = Map<number, { count: number; value: number }>;
+/** For each tag, how many values it has, the first of them or else their offset, and that number's low byte. */
+type Directory = Map<number, { count: number; value: number; lowByteAt: number }>;
 
 async function* directories(reader: Reader): AsyncGenerator<Directory> {
   const start = await reader.bytes(0, 8);
@@ -35,7 +35,8 @@ async function* directories(reader: Reader): AsyncGenerator<Directory> {
       const count = number(entries, at + 4, word);
       const length = BYTES_BY_TYPE[number(entries, at + 2, 2)] ?? word;
       const value = number(entries, at + 4 + word, count * length <= word ? length : word);
-      if (!directory.has(tag)) directory.set(tag, { count, value });
+      const lowByteAt = offset + countLength + at + 4 + word + (littleEndian ? 0 : length - 1);
+      if (!directory.has(tag)) directory.set(tag, { count, value, lowByteAt });
     }
     yield directory;
     offset = await numberAt(offset + countLength + entries.length, word);
@@ -67,6 +68,7 @@ export async function readTiff(reader: Reader): Promise<Header> {
       continue;
     }
     header = { ...still(width, height, page.has(TAG.extraSamples)), orientation: orientationOf(page) };
+    if (header.orientation !== 1) header.orientationAt = page.get(TAG.orientation)?.lowByteAt;
     const photometric = page.get(TAG.photometric)?.value;
     if (photometric === 0 || photometric === 1) header.channels = 'gray';
     if (photometric === 5) header.channels = 'cmyk';

@@ -1,9 +1,11 @@
 import { corrupt } from '../failures.js';
-import { type Header, still } from './header.js';
+import { type Animation, type Header, still } from './header.js';
 import { hasText, type Reader } from './reader.js';
 import { readExifBlock } from './tiff.js';
 
-export interface Chunk {
+export const FRAME_DELAY_AT = 12;
+
+interface Chunk {
   name: string;
   /** Where its body starts. */
   at: number;
@@ -33,13 +35,18 @@ function sizeIn(name: string, body: Buffer): Header {
 
 export async function readWebp(reader: Reader): Promise<Header> {
   let header: Header | undefined;
-  let frames = 0;
+  const animation: Animation = { loop: 0, frames: [] };
   for await (const { name, at, length } of webpChunks(reader)) {
     header ??= sizeIn(name, await reader.bytes(at, Math.min(length, 10)));
-    if (name === 'ANMF') frames++;
+    if (name === 'ANIM') animation.loop = (await reader.bytes(at + 4, 2)).readUInt16LE();
+    if (name === 'ANMF') {
+      const fields = await reader.bytes(at + FRAME_DELAY_AT, 4);
+      animation.frames.push({ delay: fields.readUIntLE(0, 3), replaces: Boolean(fields.readUInt8(3) & 2) });
+    }
     if (name === 'ICCP') header.icc = await reader.bytes(at, length);
     if (name === 'EXIF') Object.assign(header, await readExifBlock(await reader.bytes(at, length)));
   }
   if (!header) throw corrupt('it is empty.');
-  return frames > 1 ? { ...header, frames, pixels: header.pixels * frames } : header;
+  const frames = animation.frames.length;
+  return frames > 0 ? { ...header, animation, frames, pixels: header.pixels * frames } : header;
 }

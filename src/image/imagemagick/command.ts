@@ -4,21 +4,11 @@ import { type Assets, operationArgs } from './operations.js';
 /** Gives the arguments that write the current image to the target's file. */
 export type Writer = (target: Target) => string[];
 
-export const ALL_FRAMES = '0--1';
+const ALL_FRAMES = '0--1';
 
 /** Parentheses work on a copy, and keep its settings from the other branches. */
-export function onCopy(frames: string, args: readonly string[]): string[] {
+function onCopy(frames: string, args: readonly string[]): string[] {
   return ['(', '-clone', frames, ...args, '-delete', ALL_FRAMES, ')'];
-}
-
-function encoderArgs({ format, alpha, matte, quality }: Target, animated: boolean): string[] {
-  const args = ['+repage', '-strip', '-orient', 'Undefined', '-depth', '8'];
-  if (quality) args.push('-quality', `${quality}`);
-  if (alpha && matte) args.push('-background', matte, '-alpha', 'remove', '-alpha', 'off');
-  if (format === 'tiff') args.push('-compress', 'LZW');
-  if (format === 'gif' && alpha) args.push('-channel', 'A', '-threshold', '50%', '+channel');
-  if (format === 'gif' && animated) args.push('-set', 'dispose', 'Background', '-layers', 'OptimizeFrame');
-  return args;
 }
 
 /** The whole tree of a plan as one command line, to follow the arguments that load the source. */
@@ -26,7 +16,7 @@ export function planArgs(plan: Plan, assets: Assets, write: Writer): string[] {
   const frames = plan.animated ? ALL_FRAMES : '0';
 
   const stageArgs = ({ targets, branches }: Stage, isRaw: boolean): string[] => [
-    ...targets.flatMap((target) => onCopy(frames, [...encoderArgs(target, plan.animated), ...write(target)])),
+    ...targets.flatMap((target) => onCopy(frames, write(target))),
     ...branches.flatMap((branch, index) => {
       const startsRaw = branch.operation.op === 'raw' && !isRaw;
       const args = [

@@ -1,3 +1,4 @@
+import { readFile } from 'node:fs/promises';
 import type { OutputFormat } from '../engine.js';
 import type { Header } from '../headers/header.js';
 import { DISPLAY_P3, gammaToApply, makeProfile, profileToApply, SRGB } from '../icc.js';
@@ -6,6 +7,7 @@ import { fitsIn, type Size, scaled } from '../size.js';
 import { mendHeif } from './heif.js';
 import { geometry } from './operations.js';
 import type { Session } from './session.js';
+import { coalesceWebp } from './webp.js';
 
 export interface Input {
   /** Safe to hand to ImageMagick. */
@@ -18,6 +20,16 @@ const P3_PRIMARIES = 12;
 
 /** Below this length, decoding twice the size that is needed costs little and keeps fine detail. */
 const CHEAP_LENGTH = 1600;
+
+/** libtiff applies half of an orientation for some compressions and none for others, so it is shown none. */
+export async function readablePath(
+  path: string,
+  { orientationAt }: Header,
+  session: Session,
+): Promise<string> {
+  if (orientationAt === undefined) return session.plain(path);
+  return session.save((await readFile(path)).fill(1, orientationAt, orientationAt + 1));
+}
 
 function shrinkOnLoad(needs: Size, source: Size): string[] {
   const headroom = Math.min(2, Math.max(1, CHEAP_LENGTH / Math.max(needs.width, needs.height)));
@@ -51,8 +63,13 @@ async function toSrgb({ header }: Input, session: Session): Promise<string[]> {
 export async function loadArgs(input: Input, plan: Plan, session: Session): Promise<string[]> {
   const { format, header } = input;
   const args = readArgs(input, plan.needs, plan.animated);
-  if (format === 'gif') args.push('-repage', geometry(header), '-background', 'none', '-coalesce');
-  if (format === 'webp' && header.frames > 1) args.push('-coalesce');
+  if (format === 'gif')
+    args.push('-repage', geometry(header), '-alpha', 'set', '-background', 'none', '-coalesce');
+  if (format === 'webp' && header.animation) {
+    const frames = header.animation.frames.slice(0, plan.animated ? undefined : 1);
+    const isVersion6 = session.installation.version.startsWith('6.');
+    args.push(...coalesceWebp({ ...header.animation, frames }, isVersion6));
+  }
   if (format === 'heic' || format === 'avif') args.push(...(await mendHeif(input, session)));
   // ImageMagick takes a gamma of 1 for a colour space of its own, and ignores every other.
   if (format === 'png') args.push('-set', 'colorspace', 'sRGB');

@@ -4,9 +4,9 @@ import { corrupt, ImageFailure, unreadable } from '../failures.js';
 import { FORMATS, RASTER_TYPES } from '../formats.js';
 import { type Plan, planJob, type Target } from '../plan.js';
 import { readHeader } from '../probe.js';
-import { cutFromHalf, type Rewrite } from '../rewrite.js';
+import { startFromHalf, type Rewrite } from '../rewrite.js';
 import { planArgs } from './command.js';
-import { type Input, loadArgs, readArgs } from './load.js';
+import { type Input, loadArgs, readArgs, readablePath } from './load.js';
 import type { Assets } from './operations.js';
 import type { Session } from './session.js';
 import { type Writing, writing } from './write.js';
@@ -27,7 +27,7 @@ async function verify(input: Input, session: Session): Promise<void> {
 async function runPlan(input: Input, plan: Plan, assets: Assets, session: Session): Promise<void> {
   const writings: Writing[] = [];
   const write = (target: Target) => {
-    const next = writing(target, session);
+    const next = writing(target, plan.animated ? input.header.animation : undefined, session);
     writings.push(next);
     return next.args;
   };
@@ -45,7 +45,7 @@ export async function render(
   const format = RASTER_TYPES.get(source.type);
   const header = format && (await readHeader(source));
   if (!format || !header) throw unreadable('ImageMagick', source.type);
-  const input = { path: await session.plain(source.path), format, header };
+  const input = { path: await readablePath(source.path, header, session), format, header };
   if (outputs.length === 0) return verify(input, session);
 
   const attempt = async (from: Input, rewrite?: Rewrite) => {
@@ -56,7 +56,7 @@ export async function render(
   try {
     await attempt(input);
   } catch (error) {
-    if (hasCode(error, 'IMAGE_TOO_LARGE') && format === 'jpeg') return attempt(input, cutFromHalf);
+    if (hasCode(error, 'IMAGE_TOO_LARGE') && format === 'jpeg') return attempt(input, startFromHalf);
     if (!(error instanceof ImageFailure)) throw error;
     await verify(input, session);
     // Browsers show an image whose profile is broken as if it had none.

@@ -1,13 +1,50 @@
 import { copyFile, readFile, writeFile } from 'node:fs/promises';
 import { resolve } from 'node:path';
+import type { Animation } from '../headers/header.js';
 import type { Target } from '../plan.js';
 import { joinAlpha } from './avif-mux.js';
 import { isPlainPath, type Session } from './session.js';
+import { BEAT, retime } from './webp.js';
 
 /** The arguments that write the current image, and what is left to do once they have run. */
 export interface Writing {
   args: string[];
   finish?: () => Promise<void>;
+}
+
+/** Dithering first fills a 128 MB table for each frame, and a small image has colours enough without. */
+const DITHER_FROM_PIXELS = 100_000;
+
+/** What `-strip` leaves, and the TIFF writer would publish. */
+const TIFF_TEXTS = [
+  'artist',
+  'copyright',
+  'document',
+  'hostcomputer',
+  'make',
+  'model',
+  'software',
+  'timestamp',
+];
+
+function gifArgs({ alpha, size }: Target, animated: boolean): string[] {
+  const dithers = !animated && size.width * size.height > DITHER_FROM_PIXELS;
+  return [
+    ...(alpha ? ['-channel', 'A', '-threshold', '50%', '+channel'] : []),
+    ...(animated ? ['-set', 'dispose', 'Background', '-layers', 'OptimizeFrame'] : []),
+    ...(dithers ? [] : ['+dither', '-colors', alpha ? '255' : '256']),
+  ];
+}
+
+function encoderArgs(target: Target, animated: boolean): string[] {
+  const { format, alpha, matte, quality } = target;
+  const args = ['+repage', '-strip', '+set', 'label', '-orient', 'Undefined', '-depth', '8'];
+  if (quality) args.push('-quality', `${quality}`);
+  if (alpha && matte) args.push('-background', matte, '-alpha', 'remove', '-alpha', 'off');
+  if (format === 'gif') args.push(...gifArgs(target, animated));
+  if (format === 'tiff')
+    args.push('-compress', 'LZW', ...TIFF_TEXTS.flatMap((name) => ['+set', `tiff:${name}`]));
+  return args;
 }
 
 function avifWithAlpha(target: Target, { scratch }: Session): Writing {
@@ -21,10 +58,31 @@ function avifWithAlpha(target: Target, { scratch }: Session): Writing {
   };
 }
 
-export function writing(target: Target, session: Session): Writing {
+function animatedWebp(target: Target, animation: Animation, { scratch }: Session): Writing {
+  const [image, delays] = [scratch.file(), scratch.file()];
+  return {
+    args: [
+      ...['-format', '%T ', '-write', `info:${delays}`, '-set', 'delay', BEAT.ticks],
+      // The writer would pile transparent frames up, and make a still of what plays only once.
+      ...['-set', 'dispose', 'Background', '-loop', '0', '-write', `webp:${image}`],
+    ],
+    async finish() {
+      await retime(image, (await readFile(delays, 'utf8')).trim().split(/\s+/).map(Number), animation);
+      await copyFile(image, target.path);
+    },
+  };
+}
+
+function toFile(target: Target, animation: Animation | undefined, session: Session): Writing {
   const { format, path } = target;
   if (format === 'avif' && target.alpha && session.lacksHeifAlpha) return avifWithAlpha(target, session);
+  if (format === 'webp' && animation) return animatedWebp(target, animation, session);
   if (isPlainPath(path)) return { args: ['-write', `${format}:${resolve(path)}`] };
   const plain = session.scratch.file();
   return { args: ['-write', `${format}:${plain}`], finish: () => copyFile(plain, path) };
+}
+
+export function writing(target: Target, animation: Animation | undefined, session: Session): Writing {
+  const { args, finish } = toFile(target, animation, session);
+  return { args: [...encoderArgs(target, animation !== undefined), ...args], finish };
 }

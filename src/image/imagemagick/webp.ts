@@ -1,0 +1,56 @@
+import { readFile, writeFile } from 'node:fs/promises';
+import type { Animation } from '../headers/header.js';
+import { Reader } from '../headers/reader.js';
+import { FRAME_DELAY_AT, webpChunks } from '../headers/webp.js';
+
+// ImageMagick 6.9.11 blends every WebP frame that it reads, and gives each one that it writes the
+// next one's delay.
+
+/** While it is written, every frame lasts this long, which shows how many the encoder merged. */
+export const BEAT = { ticks: '10x100', milliseconds: 100 };
+
+/** Makes whole frames. Before each that replaces what is under it, an empty frame wipes its area. */
+export function coalesceWebp({ frames }: Animation, isVersion6: boolean): string[] {
+  const wipes = frames
+    .flatMap(({ replaces }, index) => (replaces && index > 0 ? [index] : []))
+    .map((index, earlierWipes) => `${index + earlierWipes}`);
+  const wipe = (at: string) => [
+    '(',
+    '-clone',
+    at,
+    '-alpha',
+    'transparent',
+    '-set',
+    'dispose',
+    'Background',
+    ')',
+  ];
+  return [
+    // Version 6 decodes the first frame's transparency, but leaves it switched off.
+    ...['-alpha', isVersion6 ? 'on' : 'set'],
+    ...wipes.flatMap((at) => [...wipe(at), '-insert', at]),
+    ...['-background', 'none', '-coalesce'],
+    ...(wipes.length > 0 ? ['-delete', wipes.join(',')] : []),
+  ];
+}
+
+/** Gives a WebP that was written in beats its real delays, which ImageMagick listed in hundredths. */
+export async function retime(path: string, hundredths: readonly number[], source: Animation): Promise<void> {
+  const delays = hundredths.map((delay, index) => {
+    const exact = source.frames[index]?.delay ?? 0;
+    return Math.floor(exact / 10) === delay ? exact : delay * 10;
+  });
+  const file = await readFile(path);
+  const fields: number[] = [];
+  for await (const { name, at } of webpChunks(Reader.ofBytes(file))) {
+    if (name === 'ANIM') file.writeUInt16LE(Math.min(source.loop, 0xffff), at + 4);
+    if (name === 'ANMF') fields.push(at + FRAME_DELAY_AT);
+  }
+  for (const at of fields) {
+    const beats =
+      at === fields.at(-1) ? delays.length : Math.round(file.readUIntLE(at, 3) / BEAT.milliseconds);
+    const delay = delays.splice(0, beats).reduce((sum, part) => sum + part, 0);
+    file.writeUIntLE(Math.min(delay, 0xffffff), at, 3);
+  }
+  await writeFile(path, file);
+}
