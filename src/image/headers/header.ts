@@ -27,8 +27,8 @@ export interface Header extends Size {
   exif?: Buffer;
   /** The exponent that a PNG without a profile was encoded with. */
   gamma?: number;
-  /** How HEIF says what its colours mean, in the code points of ITU-T H.273. */
-  coding?: { primaries: number; transfer: number; matrix: number; fullRange: boolean };
+  /** Whether a HEIF names Display P3 by its code, which it may do in place of a profile. */
+  isP3?: boolean;
 }
 
 export function still(width: number, height: number, alpha: boolean): Header {

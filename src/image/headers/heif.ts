@@ -4,6 +4,8 @@ import { type Header, still } from './header.js';
 import { Items } from './heif-items.js';
 import { hasText, type Reader } from './reader.js';
 
+const P3_PRIMARIES = 12;
+
 /** Decoders apply the container's crop and rotation themselves, so no orientation is left over. */
 function shapeOf(properties: readonly Box[], alpha: boolean): Header {
   const ispe = bodyOf(properties, 'ispe');
@@ -39,14 +41,7 @@ export async function readHeif(reader: Reader): Promise<Header> {
   for (const { name, body } of [...properties, ...(tile ? items.properties(tile.to) : [])]) {
     if (name !== 'colr') continue;
     if (hasText(body, 'prof') || hasText(body, 'rICC')) header.icc ??= body.subarray(4);
-    if (hasText(body, 'nclx')) {
-      header.coding ??= {
-        primaries: body.readUInt16BE(4),
-        transfer: body.readUInt16BE(6),
-        matrix: body.readUInt16BE(8),
-        fullRange: body.readUInt8(10) >= 0x80,
-      };
-    }
+    if (hasText(body, 'nclx')) header.isP3 ??= body.readUInt16BE(4) === P3_PRIMARIES;
   }
   return { ...header, exif: await exifOf(items, reader).catch(() => undefined) };
 }

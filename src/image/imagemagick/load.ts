@@ -4,7 +4,7 @@ import type { Header } from '../headers/header.js';
 import { DISPLAY_P3, gammaToApply, makeProfile, profileToApply, SRGB } from '../icc.js';
 import type { Plan } from '../plan.js';
 import { fitsIn, type Size, scaled } from '../size.js';
-import { mendHeif } from './heif.js';
+import { heifAlphaArgs } from './heif.js';
 import { geometry } from './operations.js';
 import type { Session } from './session.js';
 import { coalesceWebp } from './webp.js';
@@ -15,8 +15,6 @@ export interface Input {
   format: OutputFormat;
   header: Header;
 }
-
-const P3_PRIMARIES = 12;
 
 /** Below this length, decoding twice the size that is needed costs little and keeps fine detail. */
 const CHEAP_LENGTH = 1600;
@@ -45,7 +43,7 @@ export function readArgs({ path, format, header }: Input, needs: Size, allFrames
 }
 
 async function toSrgb({ header }: Input, session: Session): Promise<string[]> {
-  const isP3 = !header.icc && header.coding?.primaries === P3_PRIMARIES;
+  const isP3 = !header.icc && header.isP3;
   const profile = isP3 ? makeProfile(DISPLAY_P3) : profileToApply(header);
   if (profile) {
     // The profile comes from our own reading of the file, since ImageMagick 6 loses a HEIC's.
@@ -70,7 +68,8 @@ export async function loadArgs(input: Input, plan: Plan, session: Session): Prom
     const isVersion6 = session.installation.version.startsWith('6.');
     args.push(...coalesceWebp({ ...header.animation, frames }, isVersion6));
   }
-  if (format === 'heic' || format === 'avif') args.push(...(await mendHeif(input, session)));
+  if (format === 'heic' || format === 'avif')
+    args.push('-colorspace', 'sRGB', ...(await heifAlphaArgs(input, session)));
   // ImageMagick takes a gamma of 1 for a colour space of its own, and ignores every other.
   if (format === 'png') args.push('-set', 'colorspace', 'sRGB');
   args.push('+repage', '-strip');

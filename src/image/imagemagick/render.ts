@@ -4,7 +4,7 @@ import { corrupt, ImageFailure, unreadable } from '../failures.js';
 import { FORMATS, RASTER_TYPES } from '../formats.js';
 import { type Plan, planJob, type Target } from '../plan.js';
 import { readHeader } from '../probe.js';
-import { startFromHalf, type Rewrite } from '../rewrite.js';
+import { type Rewrite, startFromHalf } from '../rewrite.js';
 import { planArgs } from './command.js';
 import { type Input, loadArgs, readArgs, readablePath } from './load.js';
 import type { Assets } from './operations.js';

@@ -15,7 +15,8 @@ const MALLOC_TUNABLES = [
   'glibc.malloc.trim_threshold=1073741824',
 ].join(':');
 
-const OVER_LIMIT = /exceeds (user )?limit|cache resources exhausted|memory allocation failed|list length exceeds/i;
+const OVER_LIMIT =
+  /exceeds (user )?limit|cache resources exhausted|memory allocation failed|list length exceeds/i;
 
 /** In a file name, ImageMagick gives a meaning to `%d`, `[0]`, `*` and more. */
 const PLAIN_PATH = /^(?:[A-Z]:)?[\w ./\\-]+$/;

@@ -11,12 +11,19 @@ import { type Decoded, decode, isTimeout, measure } from './decode.js';
 import { apply } from './operations.js';
 import type { Assets } from './overlays.js';
 
+/** On a large photo, Huffman tables of its own triple the time of encoding to save a few percent. */
+const OPTIMISE_UP_TO_PIXELS = 250_000;
+
 function encoder(bitmap: Bitmap, target: Target, timing: Decoded['timing']): Sharp {
   const { format, quality = 82, matte, fineChroma } = target;
   const image = matte ? open(bitmap).flatten({ background: matte }) : open(bitmap);
   switch (format) {
     case 'jpeg':
-      return image.jpeg({ quality, chromaSubsampling: fineChroma || quality >= 90 ? '4:4:4' : '4:2:0' });
+      return image.jpeg({
+        quality,
+        chromaSubsampling: fineChroma || quality >= 90 ? '4:4:4' : '4:2:0',
+        optimiseCoding: bitmap.width * bitmap.height <= OPTIMISE_UP_TO_PIXELS,
+      });
     case 'gif':
       // Higher efforts take several times as long over a palette that looks no better.
       return image.gif({ ...timing, effort: 4, keepDuplicateFrames: true });
