@@ -24,7 +24,8 @@ export class Scratch {
   }
 
   static async create(): Promise<Scratch> {
-    const { dir } = await import('tmp-promise');
+    // Through `default`, since a bundler that splits chunks gives a CommonJS module no other export.
+    const { dir } = (await import('tmp-promise')).default;
     return new Scratch((await dir({ prefix: 'stash-magic', keep: true })).path);
   }
 
