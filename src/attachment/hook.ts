@@ -10,6 +10,8 @@ export interface HookRun {
   original: LocalOriginal;
   /** False when the hook is run again for the same upload: its rewrite must not be applied twice. */
   mayRewrite: boolean;
+  /** True when its builders are to leave the styles that exist as they are. */
+  fillsGaps: boolean;
   /** Builders that nothing has awaited yet, by their description. */
   idle: Set<{ label: string }>;
   started: Promise<unknown>[];
@@ -54,9 +56,21 @@ export async function announceUpload(attacher: Attacher, file: StoredFile, path?
 }
 
 /** Gives the names of the styles that the hook made. */
-export async function runHook(original: LocalOriginal, mayRewrite: boolean): Promise<string[]> {
+export async function runHook(
+  original: LocalOriginal,
+  mayRewrite: boolean,
+  fillsGaps = false,
+): Promise<string[]> {
   const { attachment, record, id } = original.attacher;
-  const run: HookRun = { original, mayRewrite, idle: new Set(), started: [], made: [], ended: false };
+  const run: HookRun = {
+    original,
+    mayRewrite,
+    fillsGaps,
+    idle: new Set(),
+    started: [],
+    made: [],
+    ended: false,
+  };
   const hooked = record as { afterStash(attr: string, item?: FileItem): unknown };
   const item = attachment.many ? fileItem(original.file) : undefined;
   try {

@@ -4,7 +4,7 @@ import type { Id } from './adapter.js';
 import { randomHex, type StoredFile } from './file.js';
 import { extensionOf, idSegment, stemOf } from './keys.js';
 
-const PLACEHOLDER = /:(id_partition|id|model|attr|style|basename|extension|hash)(?![a-z])/g;
+export const PLACEHOLDER = /:(id_partition|id|model|attr|style|basename|extension|hash)(?![a-z])/g;
 const ORIGINAL = 'original';
 
 /** Refuses a template that could leave the storage's root, or give two files one key. */

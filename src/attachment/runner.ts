@@ -5,10 +5,11 @@ import type { Runner } from '../image/builder.js';
 import { isGeometry } from '../image/geometry.js';
 import type { Step } from '../image/steps.js';
 import { Scratch } from '../scratch.js';
+import { typeOfName } from '../upload/names.js';
 import type { Attacher } from './attacher.js';
 import { type FileValue, fileValue, type StoredFile } from './file.js';
 import { currentHook, withOriginal } from './hook.js';
-import { checkStyleName } from './keys.js';
+import { checkStyleName, nameOf } from './keys.js';
 import { fileReplaced, statStored } from './read.js';
 import { renderLater, restyle } from './restyle.js';
 import { rewriteOriginal } from './rewrite.js';
@@ -40,7 +41,8 @@ export function runnerFor(target: Target, style: string | undefined): Runner<Fil
   };
   const makeStyle = (name: string, steps: readonly Step[]) =>
     inOrder(attacher, 'read', async () => {
-      const [made] = await restyle(attacher, saved(), [builtStyle(name, steps)]);
+      const kept = hook?.fillsGaps && (await existingStyle(attacher, saved(), name));
+      const [made] = kept ? [kept] : await restyle(attacher, saved(), [builtStyle(name, steps)]);
       hook?.made.push(name);
       return made as FileValue;
     });
@@ -61,6 +63,14 @@ export function runnerFor(target: Target, style: string | undefined): Runner<Fil
     run: (steps) => start(style === undefined ? rewrite(steps) : makeStyle(style, steps)),
     stream: (steps) => start(stream(steps)),
   };
+}
+
+async function existingStyle({ attachment, savedId: id }: Attacher, file: StoredFile, style: string) {
+  const found = await statStored(attachment, id, file, style);
+  return (
+    found &&
+    fileValue({ name: nameOf(attachment.attr, file, style), type: typeOfName(style), size: found.size })
+  );
 }
 
 const queues = new WeakMap<Attacher, { lastWrite: Promise<unknown>; all: Promise<unknown> }>();

@@ -1,0 +1,64 @@
+import { unpackId } from '../attachment/adapter.js';
+import { expiredUploads } from '../attachment/held.js';
+import type { StashModel } from '../attachment/model.js';
+import { leftovers, recoverStage } from '../attachment/recover.js';
+import { messageOf } from '../errors.js';
+import { defaultEngine, describeImageMagick } from '../image/imagemagick/index.js';
+import type { Storage } from '../storage/storage.js';
+import type { Finding, Findings } from './findings.js';
+
+export type ImageMagickInfo = Awaited<ReturnType<typeof describeImageMagick>>;
+
+const STAGE_STATES = {
+  committed: 'was committed, but never settled',
+  abandoned: 'was never committed, and is over a day old',
+  undecided: 'may belong to a save that is still under way',
+};
+
+export async function checkStages(model: StashModel, findings: Findings): Promise<void> {
+  const failed = (error: unknown, { folder }: { folder: string }) =>
+    findings.checkFailed(`The stage ${folder}`, error, { model: model.name, key: folder });
+  for await (const leftover of leftovers(model, failed)) {
+    const { stage, manifest, state } = leftover;
+    const finding: Finding = {
+      kind: 'unsettled-stage',
+      status: state === 'undecided' ? 'note' : 'fault',
+      message: `The stage ${stage.folder} ${STAGE_STATES[state]}.`,
+      model: model.name,
+      ...(manifest && { id: unpackId(manifest.id), attr: manifest.attr }),
+      key: stage.folder,
+    };
+    if (state === 'undecided') findings.add(finding);
+    else await findings.mend(finding, () => recoverStage(leftover));
+  }
+}
+
+/** Only notes: visitors abandon forms all the time, and saves sweep up after them. */
+export async function checkUploads(storage: Storage, findings: Findings): Promise<void> {
+  for await (const { key } of expiredUploads(storage)) {
+    const message = `The held upload ${key} has expired.`;
+    await findings.mend({ kind: 'expired-upload', status: 'note', key, message }, () =>
+      storage.delete([key]),
+    );
+  }
+}
+
+export async function checkImageMagick(
+  models: readonly StashModel[],
+  findings: Findings,
+): Promise<ImageMagickInfo | null> {
+  const users = models.filter(({ engine }) => engine.name === defaultEngine.name);
+  try {
+    return await describeImageMagick(users[0]?.engine);
+  } catch (error) {
+    const isNeeded = users
+      .flatMap((model) => [...model.attachments.values()])
+      .some(({ styles }) => [...styles.values()].some(({ processor }) => !processor));
+    findings.add({
+      kind: 'imagemagick-missing',
+      status: isNeeded ? 'fault' : 'note',
+      message: messageOf(error),
+    });
+    return null;
+  }
+}

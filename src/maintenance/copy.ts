@@ -1,0 +1,169 @@
+import type { Attacher } from '../attachment/attacher.js';
+import { randomHex, type StoredFile, sameUpload } from '../attachment/file.js';
+import { heldKey } from '../attachment/held.js';
+import { DAY, opaque } from '../attachment/housekeeping.js';
+import { fileReplaced } from '../attachment/read.js';
+import { Stage } from '../attachment/stage.js';
+import { listFolder } from '../attachment/sweep.js';
+import { invalidOption, StashError, warn } from '../errors.js';
+import type { Storage } from '../storage/storage.js';
+import { typeOfName } from '../upload/names.js';
+import { type BatchOptions, type BatchResult, checkBatch, runBatch } from './batch.js';
+import { belongsToRelative, type Models, modelsIn } from './models.js';
+import { checksumOf, transfer } from './transfer.js';
+
+export interface CopyOptions extends BatchOptions {
+  /** Default: each attachment's own storage. */
+  from?: Storage;
+  /** Default: each attachment's own storage. */
+  to?: Storage;
+}
+
+export const isStorage = (value: unknown): value is Storage =>
+  ['put', 'open', 'stat', 'move', 'delete', 'list'].every(
+    (method) => typeof Reflect.get(Object(value), method) === 'function',
+  );
+
+/** Copies every stored file and its styles to another storage, under the same keys. The source is only read. */
+export async function copyFiles(given: Models, options: CopyOptions): Promise<BatchResult> {
+  const models = modelsIn(given);
+  checkBatch(models, options, ['from', 'to']);
+  const { from, to, dryRun } = options;
+  for (const [name, storage] of Object.entries({ from, to })) {
+    if (storage !== undefined && !isStorage(storage)) throw invalidOption(name, 'a storage', storage);
+  }
+  if (from === to)
+    throw new StashError('INVALID_OPTION', 'Give from, to or both, as two different storages.');
+
+  return runBatch(models, options, (attacher) =>
+    attacher.stored.map((file) => {
+      const { attachment } = attacher;
+      const copy = new Copy(attacher, file, from ?? attachment.storage, to ?? attachment.storage);
+      if (copy.from === copy.to) return null;
+      return async () => !(await belongsToRelative(attacher, file, models, from)) && copy.run(dryRun);
+    }),
+  );
+}
+
+/** One file and its styles, on their way from one storage to another. */
+class Copy {
+  readonly #original: string;
+  /** The application writes to the target, so what is there may be newer than the source. */
+  readonly #isLive: boolean;
+
+  constructor(
+    private readonly attacher: Attacher,
+    private readonly file: StoredFile,
+    readonly from: Storage,
+    readonly to: Storage,
+  ) {
+    this.#original = attacher.attachment.keyOf(attacher.savedId, file);
+    this.#isLive = from !== attacher.attachment.storage;
+  }
+
+  /** False if the target has it all already. */
+  async run(dryRun?: boolean): Promise<boolean> {
+    if (!(await this.#sourceIsRight())) return false;
+    const original = await this.#compare(this.#original);
+    if (original === 'superseded') return false;
+
+    const styles = await this.#stylesIn(this.from);
+    const needed: string[] = [];
+    for (const key of styles) {
+      if (original === 'needed' || (await this.#compare(key)) === 'needed') needed.push(key);
+    }
+    // The original goes last, so a run that is cut short starts this file again.
+    if (original === 'needed') needed.push(this.#original);
+    if (needed.length && !dryRun) await this.#deliver(needed);
+    return needed.length > 0;
+  }
+
+  /** False for a file that was uploaded straight to the target. */
+  async #sourceIsRight(): Promise<boolean> {
+    const { file, from, to } = this;
+    const { attachment, savedId: id } = this.attacher;
+    const isStaged = file.token && (await new Stage(attachment.model, from, file.token).isWaiting());
+    const source = await from.stat(this.#original);
+    if (source?.size === file.size && !isStaged) return true;
+    if (this.#isLive && (await to.stat(this.#original))?.size === file.size) return false;
+
+    await this.#whileNamed(async () => {});
+    const [code, problem] = isStaged
+      ? ['NOT_SETTLED', 'is still staged']
+      : source
+        ? ['ORIGINAL_MISMATCH', `has ${source.size} bytes instead of ${file.size}`]
+        : ['FILE_MISSING', `has no file at ${this.#original}`];
+    throw new StashError(
+      code,
+      `In the source, ${attachment.label(id)} ${problem}. Run \`stash-magic doctor\`.`,
+    );
+  }
+
+  async #compare(key: string): Promise<'needed' | 'same' | 'superseded'> {
+    const { from, to, file } = this;
+    const [source, target] = await Promise.all([from.stat(key), to.stat(key)]);
+    if (!source || !target) return 'needed';
+    if (source.size === target.size) {
+      const [ours, theirs] = await Promise.all([from, to].map((storage) => checksumOf({ storage, key })));
+      if (ours === theirs) return 'same';
+    }
+    const fitsRow = key !== this.#original || target.size === file.size;
+    return this.#isLive && fitsRow && target.modified >= source.modified ? 'superseded' : 'needed';
+  }
+
+  async #stylesIn(storage: Storage): Promise<string[]> {
+    const { attachment, savedId: id, stored } = this.attacher;
+    const { file } = this;
+    const keys = file.layout
+      ? attachment.recordedKeys(id, file)
+      : await listFolder(storage, attachment.model.folderOf(id));
+    const originals = stored.map((each) => attachment.keyOf(id, each).toLowerCase());
+    const styles = keys.filter(
+      (key) => attachment.owns(id, file, key) && !originals.includes(key.toLowerCase()),
+    );
+    const found = file.layout && (await Promise.all(styles.map((key) => storage.stat(key))));
+    return found ? styles.filter((_, index) => found[index]) : styles;
+  }
+
+  /** Copies wait among the held uploads, which expire by themselves, until they are verified. */
+  async #deliver(keys: string[]): Promise<void> {
+    const { from, to, file } = this;
+    const { attachment } = this.attacher;
+    const expiry = Math.ceil((Date.now() + DAY) / 1000).toString(36);
+    const parcels = keys.map((key) => ({ key, held: heldKey(`stash_${expiry}_${randomHex(16)}`) }));
+    try {
+      for (const { key, held } of parcels) {
+        await transfer(
+          { storage: from, key },
+          { storage: to, key: held },
+          opaque(attachment.options.storageOptions),
+        );
+      }
+      await this.#whileNamed(async () => {
+        // An earlier run may have left the styles of an upload that has been replaced since.
+        const others = keys.includes(this.#original) ? await this.#stylesIn(to) : [];
+        const outdated = others.filter((key) => !keys.includes(key));
+        if (outdated.length) await to.delete(outdated);
+        for (const { key, held } of parcels) {
+          await to.move(
+            held,
+            key,
+            attachment.putOptions(key === this.#original ? file.type : typeOfName(key)),
+          );
+        }
+      });
+    } catch (error) {
+      await to.delete(parcels.map(({ held }) => held)).catch(warn);
+      throw error;
+    }
+  }
+
+  #whileNamed(work: () => Promise<void>): Promise<void> {
+    const { attachment, savedId: id } = this.attacher;
+    return attachment.model.lock(id, async (row) => {
+      const isNamed = attachment.filesIn(row?.values, id).some((each) => sameUpload(each, this.file));
+      if (!isNamed) throw fileReplaced(attachment, id);
+      await work();
+    });
+  }
+}

@@ -1,0 +1,96 @@
+import type { Attacher } from '../attachment/attacher.js';
+import type { StoredFile } from '../attachment/file.js';
+import type { StashModel } from '../attachment/model.js';
+import { isStale, presentStyles, remakeStyles } from '../attachment/refresh.js';
+import { invalidOption } from '../errors.js';
+import { type BatchOptions, type BatchResult, checkBatch, runBatch } from './batch.js';
+import { expectedStyles } from './expected.js';
+import { belongsToRelative, type Models, modelsIn } from './models.js';
+
+/** What is to be remade. Plain JSON, so that it can travel to a worker. */
+export interface Scope {
+  /** Only these declared styles, and no `afterStash`. */
+  styles?: readonly string[];
+  /** Only the styles that are not in the storage. */
+  missing?: boolean;
+  /** Only the files whose declared styles have changed since they were made. */
+  stale?: boolean;
+  /** Also deletes the styles that neither the declaration nor `afterStash` makes. */
+  prune?: boolean;
+}
+
+export interface RegenerateOptions extends Scope, BatchOptions {}
+
+/** Remakes the declared styles of every stored file, and runs `afterStash` for it. */
+export async function regenerate(models: Models, options: RegenerateOptions = {}): Promise<BatchResult> {
+  const all = modelsIn(models);
+  return regenerateWith(all, options, (attacher, file, scope) => regenerateFile(attacher, file, scope, all));
+}
+
+/** Chooses the files, and leaves it to `perform` where the work is done. */
+export async function regenerateWith(
+  models: readonly StashModel[],
+  options: RegenerateOptions,
+  perform: (attacher: Attacher, file: StoredFile, scope: Scope) => Promise<boolean>,
+): Promise<BatchResult> {
+  checkBatch(models, options, ['styles', 'missing', 'stale', 'prune']);
+  checkStyles(models, options);
+  const { styles, missing, stale, prune, dryRun } = options;
+  const scope = { styles, missing, stale, prune };
+  return runBatch(models, options, (attacher) =>
+    attacher.stored.map((file) => {
+      if (!mayNeedWork(attacher, file, scope)) return null;
+      return () => (dryRun ? wouldChange(attacher, file, scope, models) : perform(attacher, file, scope));
+    }),
+  );
+}
+
+/** False if there proves to be nothing to do. */
+export async function regenerateFile(
+  attacher: Attacher,
+  file: StoredFile,
+  scope: Scope,
+  models: readonly StashModel[],
+): Promise<boolean> {
+  if (!mayNeedWork(attacher, file, scope) || (await belongsToRelative(attacher, file, models))) return false;
+  return remakeStyles(attacher, file, { ...scope, missing: onlyFillsGaps(attacher, file, scope) });
+}
+
+function mayNeedWork(attacher: Attacher, file: StoredFile, { styles, missing, stale }: Scope): boolean {
+  if (styles && !attacher.attachment.stylesFor(file).some(({ name }) => styles.includes(name))) return false;
+  return !stale || missing || isStale(attacher, file);
+}
+
+/** With both `missing` and `stale`, a stale file is remade in full. */
+function onlyFillsGaps(attacher: Attacher, file: StoredFile, { missing, stale }: Scope): boolean {
+  return missing === true && !(stale && isStale(attacher, file));
+}
+
+async function wouldChange(
+  attacher: Attacher,
+  file: StoredFile,
+  scope: Scope,
+  models: readonly StashModel[],
+) {
+  if (await belongsToRelative(attacher, file, models)) return false;
+  if (!onlyFillsGaps(attacher, file, scope)) return true;
+  const present = await presentStyles(attacher, file);
+  const wanted = scope.styles?.filter((style) => attacher.attachment.styles.has(style));
+  return (wanted ?? expectedStyles(attacher, file)).some((style) => !present.includes(style));
+}
+
+function checkStyles(models: readonly StashModel[], { styles, attr, prune }: RegenerateOptions): void {
+  if (styles === undefined) return;
+  if (prune) throw invalidOption('styles', 'left out with prune, which has to run afterStash', styles);
+  const declared = models
+    .flatMap((model) => [...model.attachments.values()])
+    .flatMap((attachment) =>
+      attr === undefined || attachment.attr === attr ? [...attachment.styles.keys()] : [],
+    );
+  if (Array.isArray(styles) && styles.length && styles.every((style) => declared.includes(style))) return;
+  throw invalidOption(
+    'styles',
+    `a list of declared styles (${[...new Set(declared)].join(', ') || 'none'})`,
+    styles,
+  );
+}
