@@ -1,0 +1,49 @@
+import { unpackId } from '../attachment/adapter.js';
+import { attacherOf } from '../attachment/attacher.js';
+import { type Identity, sameUpload } from '../attachment/file.js';
+import type { StashModel } from '../attachment/model.js';
+import type { StyleJob } from '../attachment/options.js';
+import { runStyleJob } from '../attachment/refresh.js';
+import { hasCode, StashError, show } from '../errors.js';
+import { regenerateFile, type Scope } from '../maintenance/regenerate.js';
+
+/** One file of a `regenerate --queue` run. */
+export interface RegenerateJob extends Omit<StyleJob, 'token'> {
+  file: Identity;
+  scope: Scope;
+}
+
+export type Job = StyleJob | RegenerateJob;
+
+/** False if the job proved needless. */
+export async function runJob(models: readonly StashModel[], job: Job): Promise<boolean> {
+  const model = models.find(({ name, attachments }) => name === job.model && attachments.has(job.attr));
+  if (!model) {
+    throw new StashError(
+      'UNKNOWN_MODEL',
+      `This worker has no model ${show(job.model)} with the attachment ${show(job.attr)}. Export it to the worker.`,
+    );
+  }
+  if (!('scope' in job)) return runStyleJob(model, job);
+
+  const record = await model.adapter.find(model.Model, unpackId(job.id));
+  const attacher = record && attacherOf(record, job.attr);
+  const file = attacher?.stored.find((each) => sameUpload(each, job.file));
+  if (!attacher || !file) return false;
+  return regenerateFile(attacher, file, job.scope, models).catch((error) => {
+    if (!hasCode(error, 'FILE_REPLACED')) throw error;
+    return false;
+  });
+}
+
+/** Faults of the file or its row, which another try would only repeat. */
+export function isHopeless(error: unknown): boolean {
+  const codes = [
+    'IMAGE_CORRUPT',
+    'IMAGE_TOO_LARGE',
+    'NOT_AN_IMAGE',
+    'ORIGINAL_MISMATCH',
+    'COLUMN_UNREADABLE',
+  ];
+  return hasCode(error, ...codes) || (error instanceof Error && isHopeless(error.cause));
+}
