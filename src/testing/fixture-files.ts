@@ -1,0 +1,61 @@
+import { readFile } from 'node:fs/promises';
+import { Readable } from 'node:stream';
+import type { Id } from '../attachment/adapter.js';
+import type { Attacher } from '../attachment/attacher.js';
+import { type FileInfo, fileInfo, type StoredFile } from '../attachment/file.js';
+import { statStored } from '../attachment/read.js';
+import { remakeStyles } from '../attachment/refresh.js';
+import { publish } from '../attachment/restyle.js';
+import { StashError } from '../errors.js';
+import { checkKeys } from '../image/check.js';
+import { runBatch } from '../maintenance/batch.js';
+import { type Models, modelsIn } from '../maintenance/models.js';
+import { typeOfName } from '../upload/names.js';
+import { UNKNOWN_TYPE } from '../upload/types.js';
+import { canSample, sampleBytes } from './sample-upload.js';
+
+export interface FixtureOptions {
+  /** The path of a real file to store for a row. With none, the row gets a sample. */
+  source?(fixture: { model: string; id: Id; attr: string; file: FileInfo }): string | URL | null | undefined;
+}
+
+/** Gives each file that a row names, and that is not stored yet, its bytes and its styles. Overwrites nothing. */
+export async function createFixtureFiles(models: Models, options: FixtureOptions = {}): Promise<void> {
+  checkKeys('The options', options, ['source']);
+  const { failed } = await runBatch(modelsIn(models), {}, (attacher) =>
+    attacher.stored.map((file) => async () => {
+      const stored = await statStored(attacher.attachment, attacher.savedId, file);
+      return remakeStyles(attacher, stored ? file : await store(attacher, file, options), { missing: true });
+    }),
+  );
+  const [first] = failed;
+  if (!first) return;
+  const lines = failed.map(
+    ({ model, id = '', attr = '', error }) => `\n  ${model} ${id} ${attr}: ${error.message}`,
+  );
+  throw new StashError('FIXTURE_FAILED', `Some fixtures got no files:${lines.join('')}`, {
+    cause: first.error,
+  });
+}
+
+async function store(attacher: Attacher, file: StoredFile, { source }: FixtureOptions): Promise<StoredFile> {
+  const { attachment, savedId: id } = attacher;
+  const path = source?.({ model: attachment.model.name, id, attr: attachment.attr, file: fileInfo(file) });
+  const content = path ? await readFile(path) : sampleFor(attacher, file);
+  await attachment.storage.put(
+    attachment.keyOf(id, file),
+    Readable.from([content]),
+    attachment.putOptions(file.type),
+  );
+  // Nobody writes a true size into a fixture, but everything that reads the file checks it.
+  const size = content.length;
+  if (size !== file.size) await publish(attacher, file, new Map(), { amend: () => ({ size }) });
+  return { ...file, size };
+}
+
+/** Zeros stand in for a type that there is no sample of, unless styles are to be drawn from it. */
+function sampleFor({ attachment }: Attacher, file: StoredFile): Buffer {
+  const { size, width, height } = file;
+  const fallback = attachment.canDraw(file) ? file.type : UNKNOWN_TYPE;
+  return sampleBytes([file.type, typeOfName(file.name)].find(canSample) ?? fallback, { size, width, height });
+}
