@@ -29,8 +29,9 @@ export async function sweep(
   const isOurs = claimOn(attachment, [...files, ...manifest.removed], row);
   const listed = (await listFolder(storage, folder)).filter((key) => isOurs(key.slice(folder.length)));
 
-  const named = [...model.attachments.values()].flatMap((each) => keysNamed(each, id, row));
-  const neighbours = named.filter((key) => !files.some((file) => attachment.owns(id, file, key)));
+  const others = [...model.attachments.values()].filter((each) => each !== attachment);
+  const neighbours = others.flatMap((each) => keysNamed(each, id, row));
+  const named = keysNamed(attachment, id, row);
   const doomed: string[] = [];
   for (const key of new Set([...listed, ...manifest.outdated])) {
     const isUnnamed = isOutdated(key) || !files.some((file) => attachment.owns(id, file, key));

@@ -1,0 +1,18 @@
+import { test } from 'uvu';
+import { endingsSuite } from './endings-suite.js';
+import { faultsSuite } from './faults-suite.js';
+import { useServers } from './harness/servers.js';
+import { everyStepSuite, raceSuite, randomKillSuite } from './process-suite.js';
+
+const servers = useServers('postgres', { s3: true });
+
+const storage = 's3';
+endingsSuite(test, servers, { storage });
+faultsSuite(test, servers, { storage, only: ['replace'] });
+
+raceSuite(test, servers, { storage });
+everyStepSuite(test, servers, { storage, only: ['replace', 'destroy'] });
+// One at a time, since a request can outlive its killed sender, and so the lock that it was sent under.
+randomKillSuite(test, servers, { storage, kills: 6, writers: 1 });
+
+test.run();

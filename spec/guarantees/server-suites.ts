@@ -1,0 +1,108 @@
+import { sql } from 'kysely';
+import { transaction } from 'stash-magic/kysely';
+import * as assert from 'uvu/assert';
+import { failure } from '../support/treasures.js';
+import { withApp } from './harness/install.js';
+import { SEEDED, seed } from './harness/operations.js';
+import { assertPromise, firstSave, tagsOf } from './harness/promise.js';
+import { fault, gate } from './harness/steps.js';
+
+/** The client loses its connection during the next COMMIT. The server gets that only when the result is called. */
+function loseCommit(app) {
+  const { driver } = app;
+  const lost = fault('ECONNRESET', 'read');
+  let commitLate = async () => {};
+  app.around = async (step, run) => {
+    if (step !== 'commit') return run();
+    app.around = undefined;
+    driver.rollbackTransaction = async () => {
+      delete driver.rollbackTransaction;
+      throw lost;
+    };
+    driver.releaseConnection = async (connection) => {
+      delete driver.releaseConnection;
+      commitLate = () => run().then(() => driver.releaseConnection(connection));
+    };
+    throw lost;
+  };
+  return () => commitLate();
+}
+
+export function postgresSuite(test, servers) {
+  const inserts = {
+    'an insert': ({ Treasure, upload }) => Treasure.create({ photos: [upload('late')] }),
+    'an append to a new row': ({ db, Treasure, upload }) =>
+      transaction(db, async () => (await Treasure.create()).addFiles('photos', [upload('late')])),
+  };
+  for (const [name, insert] of Object.entries(inserts)) {
+    test(`${name} whose COMMIT lands after the connection is lost keeps its file`, () =>
+      withApp(servers, {}, async (app) => {
+        const commitLate = loseCommit(app);
+        await failure('ECONNRESET', insert(app));
+        assert.equal(await tagsOf(app), []);
+        await commitLate();
+        await app.Treasure.from({ id: 0 }).save();
+        assert.equal(await tagsOf(app), [{ map: null, photos: ['late'] }]);
+        await assertPromise(app);
+      }));
+  }
+
+  test('a caught error that dooms the transaction does not pass for a commit', () =>
+    withApp(servers, {}, async (app) => {
+      const record = await seed(app);
+      const work = transaction(app.db, async (trx) => {
+        await record.update({ map: app.upload('new') });
+        await failure('22012', sql`select 1 / 0`.execute(trx));
+      });
+      await failure('TRANSACTION_ABORTED', work);
+      assert.equal(await tagsOf(app), [SEEDED]);
+      await record.save();
+      assert.equal(await tagsOf(app), [{ ...SEEDED, map: 'new' }]);
+      await assertPromise(app);
+    }));
+}
+
+export function mariadbSuite(test, servers) {
+  test('a transaction with an old snapshot builds on the latest row and blobs', () =>
+    withApp(servers, { storage: 'database' }, async (app) => {
+      const { db, Treasure, upload } = app;
+      const { id } = await seed(app);
+      const [hasRead, hasWritten] = [gate(), gate()];
+      const slow = transaction(db, async () => {
+        const record = await Treasure.find(id);
+        hasRead.open();
+        await hasWritten.opened;
+        await record.update({ map: upload('slow') });
+        await record.addFiles('photos', [upload('fourth')]);
+      });
+      await hasRead.opened;
+      const record = await Treasure.find(id);
+      await record.update({ map: upload('quick') });
+      await record.addFiles('photos', [upload('third')]);
+      hasWritten.open();
+      await slow;
+      assert.equal(await tagsOf(app), [{ map: 'slow', photos: ['first', 'second', 'third', 'fourth'] }]);
+      await assertPromise(app);
+    }));
+
+  test("a deadlock's victim that carries on commits nothing more", () =>
+    withApp(servers, {}, async (app) => {
+      const { db, Treasure, upload } = app;
+      const ids = [(await Treasure.create()).id, (await Treasure.create()).id];
+      const holding = [gate(), gate()];
+      const cross = (mine) =>
+        transaction(db, async () => {
+          const replace = async (id) => (await Treasure.find(id)).update({ map: upload(`by${mine}`) });
+          await replace(ids[mine]);
+          holding[mine].open();
+          await holding[1 - mine].opened;
+          await replace(ids[1 - mine]).catch(() => Treasure.create({ map: upload('stray') }).catch(() => {}));
+        });
+      const results = await Promise.allSettled([cross(0), cross(1)]);
+      const winner = results.findIndex(({ status }) => status === 'fulfilled');
+      assert.is(results[1 - winner].reason?.code, 'TRANSACTION_ABORTED');
+      await firstSave(app);
+      assert.equal(await tagsOf(app), Array(2).fill({ map: `by${winner}`, photos: [] }));
+      await assertPromise(app);
+    }));
+}
