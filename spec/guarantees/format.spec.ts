@@ -32,7 +32,7 @@ async function assertPicture(record, which, color) {
   ]) {
     const image = await readImage(await buffer(await record.openFile(which, style)));
     assert.is(image.width, width);
-    assertColor(image.at(1, 1), color);
+    assertColor(image.pixel(1, 1), color);
   }
 }
 
@@ -92,7 +92,7 @@ test('styles do not turn stale with an upgrade', async () => {
 
 test('a stage left by a crash is settled, and destroying the rows removes every file', async () => {
   const { Treasure, Chest, root, sqlite } = openFixture();
-  const icon = async () => (await readImage(readFileSync(join(root, 'Treasure/2/map.icon.png')))).at(1, 1);
+  const icon = async () => (await readImage(readFileSync(join(root, 'Treasure/2/map.icon.png')))).pixel(1, 1);
   assertColor(await icon(), GREEN);
   await Treasure.create();
   assertColor(await icon(), BLUE);
