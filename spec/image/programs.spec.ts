@@ -1,5 +1,6 @@
 import { readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { basename, delimiter, join } from 'node:path';
+import sharp from 'sharp';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { describeImageMagick, imageMagickEngine } from '../../src/image/imagemagick/index.js';
@@ -100,6 +101,22 @@ test('sharp needs ImageMagick only for what it cannot do', async () => {
     renderOne(engine, drawImage(), (i) => i.write('-negate')),
     'IMAGEMAGICK_MISSING',
   );
+});
+
+test('sharp sees a file that was replaced under its old name', async () => {
+  sharp.cache(true);
+  try {
+    for (const format of ['jpeg', 'webp', 'gif']) {
+      const source = await sourceOf(drawImage({ format, color: RED }));
+      await renderOne(sharpEngine(), source, '20x20');
+      writeFileSync(source.path, await drawImage({ format, color: BLUE, width: 80 }));
+      const image = await renderOne(sharpEngine(), source, '20x20');
+      assert.is(image.size, '20x20');
+      assertColor(image.pixel(5, 5), BLUE);
+    }
+  } finally {
+    sharp.cache(false);
+  }
 });
 
 const svg = (body, size = 'viewBox="0 0 4 2"') =>

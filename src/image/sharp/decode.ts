@@ -1,5 +1,7 @@
+import { readFile } from 'node:fs/promises';
 import sharp, { type SharpOptions } from 'sharp';
 import { messageOf, StashError } from '../../errors.js';
+import type { Source } from '../engine.js';
 import { corrupt, type Deadline, JPEG_DAMAGE, timedOut, tooLarge } from '../failures.js';
 import { SVG } from '../formats.js';
 import { type Header, still } from '../headers/header.js';
@@ -9,8 +11,7 @@ import { fitsIn, type Size, scaled } from '../size.js';
 import { type Bitmap, mapValues, toBitmap } from './bitmap.js';
 
 export interface Input {
-  /** Not a path: libvips caches by file name, and lets an SVG file load its neighbours. */
-  bytes: Buffer;
+  content: string | Buffer;
   type: string;
   header: Header;
 }
@@ -22,6 +23,14 @@ export interface Decoded {
 
 const DEFAULT_PIXEL_LIMIT = 0x3fff ** 2;
 const NO_CODEC = /not configured|not implemented|not supported|unsupported (codec|feature|jpeg)|built in/i;
+
+/**
+ * Given a path, libvips reads options from its brackets, lets an SVG load its neighbours, and caches
+ * some formats by name. A JPEG it streams afresh each time, which saves copying a photo into memory.
+ */
+export async function contentOf({ path, type }: Source): Promise<string | Buffer> {
+  return type === 'image/jpeg' && !path.includes('[') ? path : readFile(path);
+}
 
 export function isTimeout(error: unknown): boolean {
   return /^timeout: /m.test(messageOf(error));
@@ -37,9 +46,9 @@ function explain(error: unknown, deadline: Deadline): unknown {
 }
 
 /** For an SVG that states no size, librsvg measures what it draws. */
-export async function measure(bytes: Buffer, deadline: Deadline): Promise<Header> {
+export async function measure(content: string | Buffer, deadline: Deadline): Promise<Header> {
   try {
-    const { width, height } = await sharp(bytes).metadata();
+    const { width, height } = await sharp(content).metadata();
     return still(width, height, true);
   } catch (error) {
     throw explain(error, deadline);
@@ -55,7 +64,7 @@ function sizeToDecode({ needs, exact }: Demand, { type, header }: Input): Size {
 
 async function read(input: Input, demand: Demand, failOn: SharpOptions['failOn'], deadline: Deadline) {
   const { header } = input;
-  const image = sharp(input.bytes, {
+  const image = sharp(input.content, {
     failOn,
     animated: demand.animated,
     // Converting from sRGB to sRGB would take longer than all the rest.

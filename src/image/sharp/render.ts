@@ -1,4 +1,4 @@
-import { readFile, writeFile } from 'node:fs/promises';
+import { writeFile } from 'node:fs/promises';
 import type { Sharp } from 'sharp';
 import { messageOf, StashError } from '../../errors.js';
 import { allFinished } from '../../limit.js';
@@ -7,7 +7,7 @@ import { ImageFailure, timedOut } from '../failures.js';
 import { planJob, type Stage, type Target } from '../plan.js';
 import { readHeader } from '../probe.js';
 import { type Bitmap, open, withinTime } from './bitmap.js';
-import { type Decoded, decode, isTimeout, measure } from './decode.js';
+import { contentOf, type Decoded, decode, isTimeout, measure } from './decode.js';
 import { apply } from './operations.js';
 import type { Assets } from './overlays.js';
 
@@ -63,8 +63,8 @@ async function runStage(stage: Stage, { bitmap, timing }: Decoded, assets: Asset
 
 export async function render(source: Source, outputs: readonly Output[], assets: Assets): Promise<void> {
   const { deadline } = assets;
-  const [bytes, known] = await Promise.all([readFile(source.path), readHeader(source)]);
-  const input = { bytes, type: source.type, header: known ?? (await measure(bytes, deadline)) };
+  const [content, known] = await Promise.all([contentOf(source), readHeader(source)]);
+  const input = { content, type: source.type, header: known ?? (await measure(content, deadline)) };
   const animates = source.type === 'image/gif' || source.type === 'image/webp';
   if (outputs.length === 0) {
     const needs = { width: Math.min(input.header.width, 64), height: Math.min(input.header.height, 64) };
