@@ -1,7 +1,7 @@
 import { invalidOption, StashError } from '../errors.js';
 import type { Id, Row } from './adapter.js';
 import type { Attachment } from './attachment.js';
-import { add, clear, type Edit, editsOf, FileChanges, remove, reorder } from './edits.js';
+import { add, clear, type Edit, FileChanges, remove, reorder } from './edits.js';
 import { type FileItem, type FileValue, fileItem, fileValue, type StoredFile } from './file.js';
 import type { Entry } from './incoming.js';
 import { declarationOf, modelOf } from './model.js';
@@ -138,7 +138,7 @@ export class Attacher {
   #editsFor(value: unknown): Edit[] {
     const { attachment } = this;
     if (value === null) return [clear()];
-    if (value instanceof FileChanges) return editsOf(attachment, value);
+    if (value instanceof FileChanges) return value.editsFor(this);
     if (!attachment.many || value === undefined || value === '') return add(attachment, value);
     if (Array.isArray(value)) return this.#replaceList(value);
     if (add(attachment, value).length === 0) return [];

@@ -1,5 +1,6 @@
 import { invalidOption, StashError } from '../errors.js';
 import { parseGeometry } from '../image/geometry.js';
+import { EDITABLE } from './form-fields.js';
 import { checkLayout, layoutKey } from './layout.js';
 import type { AttachmentOptions, Declaration } from './options.js';
 import { compileStyles } from './styles.js';
@@ -51,6 +52,7 @@ const ATTACHMENT_CHECKS: Record<string, Check> = {
   ],
   many: FLAG,
   required: FLAG,
+  editable: [`a list of ${EDITABLE.join(', ')}`, listOf((name) => EDITABLE.some((each) => each === name))],
   styles: OBJECT,
   original: RECIPE,
   types: [

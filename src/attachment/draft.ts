@@ -147,7 +147,8 @@ export class Draft {
     const isRecropped = (entry: Entry) =>
       before.some((old) => sameUpload(old, entry) && !isDeepStrictEqual(old.data?.crop, entry.data?.crop));
     const count = checkCount(this.attacher.attachment, entries.length, before.length);
-    return [...count, ...entries.filter(isRecropped).flatMap(checkCrop)];
+    const objections = this.edits.flatMap((edit) => edit.problems?.(before) ?? []);
+    return [...objections, ...count, ...entries.filter(isRecropped).flatMap(checkCrop)];
   }
 
   #open(staged: Omit<Staged, 'stage'>): Stage {

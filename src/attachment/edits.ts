@@ -1,9 +1,11 @@
 import { invalidOption, StashError, show } from '../errors.js';
 import { toUpload, type UploadInput } from '../upload/upload.js';
+import type { Attacher } from './attacher.js';
 import type { Attachment } from './attachment.js';
-import { type FileData, withoutEmpty } from './file.js';
+import { type FileData, type StoredFile, withoutEmpty } from './file.js';
 import { isIdentifier } from './held.js';
 import { type Entry, Incoming, type NewFile } from './incoming.js';
+import type { Problem } from './messages.js';
 
 /**
  * A change to an attachment's list of files. It is applied to the row as it is under the lock, not
@@ -14,6 +16,8 @@ export interface Edit {
   /** True when it needs nothing of what was there, so it can also mend an unreadable column. */
   replaces?: boolean;
   incoming?: readonly NewFile[];
+  /** Why it cannot be applied to these files. */
+  problems?(stored: readonly StoredFile[]): Problem[];
 }
 
 /** `null` or `''` takes a value away. */
@@ -30,6 +34,17 @@ export class FileChanges {
       order?: readonly string[];
     },
   ) {}
+
+  /** @internal */
+  editsFor({ attachment }: Attacher): Edit[] {
+    const { changes } = this;
+    return [
+      ...(changes.remove ? [changes.remove === true ? clear() : remove(changes.remove)] : []),
+      ...(changes.edit ? [editData(changes.edit)] : []),
+      ...(changes.add ?? []).flatMap(({ upload, data }) => add(attachment, upload, data)),
+      ...(changes.order ? [reorder(changes.order)] : []),
+    ];
+  }
 }
 
 export const clear = (): Edit => ({ apply: () => [], replaces: true });
@@ -67,22 +82,13 @@ export function editData(byKey: Readonly<Record<string, FileDataChanges>>): Edit
   return { apply: (entries) => entries.map(edited) };
 }
 
-export function editsOf(attachment: Attachment, { changes }: FileChanges): Edit[] {
-  return [
-    ...(changes.remove ? [changes.remove === true ? clear() : remove(changes.remove)] : []),
-    ...(changes.edit ? [editData(changes.edit)] : []),
-    ...(changes.add ?? []).flatMap(({ upload, data }) => add(attachment, upload, data)),
-    ...(changes.order ? [reorder(changes.order)] : []),
-  ];
-}
-
-function mergeData(data: FileData | undefined, changes: FileDataChanges): FileData | undefined {
+export function mergeData(data: FileData | undefined, changes: FileDataChanges): FileData | undefined {
   const given = Object.entries(changes).filter(([, value]) => value !== undefined);
   const merged = withoutEmpty({ ...data, ...Object.fromEntries(given) });
   return Object.keys(merged).length ? merged : undefined;
 }
 
-function checkData(changes: FileDataChanges): FileDataChanges {
+export function checkData(changes: FileDataChanges): FileDataChanges {
   if (typeof changes !== 'object' || !changes) throw invalidOption("A file's data", 'an object', changes);
   const { title, alt, copyright, group, crop, focus, ...others } = changes;
   const [other] = Object.keys(others);

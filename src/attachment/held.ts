@@ -1,8 +1,9 @@
 import { createHash } from 'node:crypto';
 import { Readable } from 'node:stream';
 import { json } from 'node:stream/consumers';
-import { hasCode, StashError, warn } from '../errors.js';
-import type { ByteRange, OpenedObject, PutOptions, Storage, StoredObject } from '../storage/storage.js';
+import { hasCode, invalidOption, StashError, warn } from '../errors.js';
+import type { PutOptions, Storage, StoredObject } from '../storage/storage.js';
+import { cleanName } from '../upload/names.js';
 import { Upload } from '../upload/upload.js';
 import { randomHex } from './file.js';
 import { DAY, oncePer, opaque } from './housekeeping.js';
@@ -10,6 +11,7 @@ import { putFile } from './stage.js';
 
 const FOLDER = '.uploads/';
 const IDENTIFIER = /^stash_([0-9a-z]{1,10})_[0-9a-f]{32}$/;
+const YEAR_IN_SECONDS = 31_536_000;
 
 /** What the sender said of a held upload. It is inspected afresh whenever it is attached. */
 export interface HeldLabel {
@@ -39,48 +41,70 @@ const sweepIsDue = oncePer<Storage>();
 
 /** Makes an identifier whose bytes are still to be put at `heldKey(identifier)`. */
 export async function reserveUpload(
-  storage: Storage,
-  label: HeldLabel,
-  options: HoldOptions = {},
+  storages: readonly Storage[],
+  { name, type }: HeldLabel,
+  { expiresIn = DAY / 1000, storageOptions }: HoldOptions = {},
 ): Promise<string> {
-  if (sweepIsDue(storage)) await sweepUploads(storage).catch(warn);
-  const { expiresIn = DAY / 1000 } = options;
-  const identifier = `stash_${Math.ceil(Date.now() / 1000 + expiresIn).toString(36)}_${randomHex(16)}`;
-  const text = JSON.stringify({ name: label.name, type: label.type });
-  await storage.put(labelKey(identifier), Readable.from([Buffer.from(text)]), opaque(options.storageOptions));
+  if (!(expiresIn >= 1 && expiresIn <= YEAR_IN_SECONDS)) {
+    throw invalidOption('expiresIn', `1 to ${YEAR_IN_SECONDS} seconds`, expiresIn);
+  }
+  const identifier = `stash_${Math.ceil(Date.now() / 1000 + Number(expiresIn)).toString(36)}_${randomHex(16)}`;
+  const label = Buffer.from(JSON.stringify({ name: cleanName(name), type }));
+  for (const storage of storages) {
+    if (sweepIsDue(storage)) await sweepUploads(storage).catch(warn);
+    await storage.put(labelKey(identifier), Readable.from([label]), opaque(storageOptions));
+  }
   return identifier;
 }
 
 /** Keeps a local file for a later request, in any process, to attach. */
 export async function holdUpload(
-  storage: Storage,
+  storages: readonly Storage[],
   path: string,
   label: HeldLabel,
   options: HoldOptions = {},
 ): Promise<string> {
-  const identifier = await reserveUpload(storage, label, options);
-  await putFile(storage, heldKey(identifier), path, opaque(options.storageOptions));
+  const identifier = await reserveUpload(storages, label, options);
+  for (const storage of storages) {
+    await putFile(storage, heldKey(identifier), path, opaque(options.storageOptions));
+  }
   return identifier;
 }
 
-export async function openHeld(
+export function uploadExpired(): StashError {
+  return new StashError('UPLOAD_EXPIRED', 'The upload is unknown, used or expired. Upload the file again.');
+}
+
+/** Where a held upload is, and what was said of it. */
+export async function findHeld(
   storages: readonly Storage[],
   identifier: string,
-  range?: ByteRange,
-): Promise<OpenedObject & HeldLabel> {
-  for (const storage of hasExpired(heldKey(identifier)) ? [] : storages) {
+): Promise<{ storage: Storage; key: string; label: HeldLabel }> {
+  const key = heldKey(identifier);
+  for (const storage of hasExpired(key) ? [] : storages) {
     try {
-      const label = (await json((await storage.open(labelKey(identifier))).body)) as HeldLabel;
-      return { ...label, ...(await storage.open(heldKey(identifier), range)) };
+      return {
+        storage,
+        key,
+        label: (await json((await storage.open(labelKey(identifier))).body)) as HeldLabel,
+      };
     } catch (error) {
       if (!hasCode(error, 'FILE_MISSING')) throw error;
     }
   }
-  throw new StashError('UPLOAD_EXPIRED', 'The upload is unknown, used or expired. Upload the file again.');
+  throw uploadExpired();
 }
 
 export function heldUpload(storages: () => readonly Storage[], identifier: string): Upload {
-  return new Upload({ open: () => openHeld(storages(), identifier) });
+  const open = async () => {
+    const { storage, key, label } = await findHeld(storages(), identifier);
+    try {
+      return { ...label, ...(await storage.open(key)) };
+    } catch (error) {
+      throw hasCode(error, 'FILE_MISSING') ? uploadExpired() : error;
+    }
+  };
+  return new Upload({ open });
 }
 
 export async function dropHeld(storages: readonly Storage[], identifier: string): Promise<void> {

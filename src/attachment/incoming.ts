@@ -3,6 +3,7 @@ import { Scratch } from '../scratch.js';
 import { provisional } from '../upload/inspect.js';
 import { cleanName } from '../upload/names.js';
 import { type Received, receive } from '../upload/receive.js';
+import { SpooledUpload } from '../upload/spooled.js';
 import type { Upload } from '../upload/upload.js';
 import type { Attachment } from './attachment.js';
 import { complete, examine, type LocalFile, reshape, verify } from './examine.js';
@@ -40,15 +41,22 @@ interface Progress {
   styles?: { hash: string | undefined; rendered: Rendered };
 }
 
+/** Problems that leave a file worth keeping: another crop box, or a quieter moment, mends them. */
+const PASSING = ['crop', 'timeout'];
+
 /** An assigned upload. Each step towards storing it is done once, however often the save is tried. */
 export class Incoming implements NewFile {
   identifier?: string;
+  /** What the last check found. */
+  problems: readonly Problem[] = [];
+  /** The file as it was sent, before any `original` steps. Provisional until it has been inspected. */
+  sent: StoredFile;
   #upload: Upload;
   #file: StoredFile;
   #progress: Progress = {};
   /** Faults of the file itself, which no change to the record can mend. */
   #refusal?: Problem[];
-  #accepted = false;
+  #inspected = false;
   readonly #turn = limiter(1);
 
   constructor(
@@ -61,6 +69,7 @@ export class Incoming implements NewFile {
     const { type, extension, size } = provisional(this.#upload);
     const name = `${stemOf(attachment.attr, { key })}.${extension}`;
     this.#file = { name, type, size, key, token: newToken(), originalName: cleanName(this.#upload.name) };
+    this.sent = this.#file;
   }
 
   get path(): string {
@@ -69,6 +78,11 @@ export class Incoming implements NewFile {
 
   get rendered(): Rendered {
     return this.#progress.styles?.rendered ?? new Map();
+  }
+
+  /** Whether its own rules have turned it down. */
+  get refused(): boolean {
+    return this.problems.some(({ code }) => !PASSING.includes(code));
   }
 
   /** A crop box that came with the upload was drawn before any `original` steps shrank it. */
@@ -82,7 +96,7 @@ export class Incoming implements NewFile {
     return this.#turn(async () => {
       const problems =
         this.#refusal ?? (await this.#check(record, entry).catch((error) => this.#fail(error)));
-      this.#accepted = problems.length === 0;
+      this.problems = problems;
       return problems;
     });
   }
@@ -90,30 +104,40 @@ export class Incoming implements NewFile {
   /** A form's file is held in the storage, so that the visitor need not send it again. */
   setAside(force = false): Promise<void> {
     return this.#turn(async () => {
-      const { received } = this.#progress;
-      if (received && this.#accepted && !this.identifier && (force || this.#upload.fromForm)) {
-        const { storage, options } = this.attachment;
-        this.identifier = await holdUpload(storage, received.path, received, {
-          storageOptions: options.storageOptions,
-        });
-        this.#upload = this.#held(this.identifier);
+      if (!force && !this.#upload.fromForm && !this.identifier) return;
+      // A save that was refused for the list as a whole has not looked at its files.
+      if (!this.#inspected && !this.refused) {
+        this.problems = await this.#admit().then(
+          () => this.#refusal ?? [],
+          (error) => this.#fail(error),
+        );
       }
-      if (this.identifier) await this.dispose();
+      const { received } = this.#progress;
+      if (received && !this.refused && !this.identifier) await this.#hold(received);
+      // A stream cannot be read twice, and a change to the record may yet mend the refusal.
+      if (this.identifier || this.#upload.fromForm) await this.dispose();
     });
-  }
-
-  /** Whether the last check found nothing wrong. */
-  get accepted(): boolean {
-    return this.#accepted;
   }
 
   async dispose(): Promise<void> {
     const { scratch } = this.#progress;
     this.#progress = {};
     await scratch?.dispose();
+    if (this.#upload instanceof SpooledUpload) await this.#upload.release();
   }
 
-  async #check(record: object, entry: () => StoredFile): Promise<Problem[]> {
+  async #hold(received: Received & { path: string }): Promise<void> {
+    const { storage, options } = this.attachment;
+    const label = { name: received.name, type: this.sent.type };
+    const { storageOptions } = options;
+    this.identifier = await holdUpload([storage], received.path, label, { storageOptions });
+    const source = this.#upload;
+    this.#upload = this.#held(this.identifier);
+    if (source instanceof SpooledUpload) await source.release(this.#upload);
+  }
+
+  /** Receives the bytes and applies the rules that need no record. Gives nothing if those refuse them. */
+  async #admit(): Promise<{ examined: LocalFile; scratch: Scratch } | undefined> {
     const { attachment } = this;
     const progress = this.#progress;
     progress.scratch ??= await Scratch.create();
@@ -127,18 +151,27 @@ export class Incoming implements NewFile {
     if (!progress.examined) {
       const { file, problems } = await examine(attachment, this.#file, path, progress.received);
       this.#file = file;
-      if (problems.length) return this.#refuse(problems);
+      this.sent = file;
+      this.#inspected = true;
+      if (problems.length) return void (await this.#refuse(problems));
       progress.examined = { path, file };
     }
+    return { examined: progress.examined, scratch };
+  }
 
-    const problems = await checkCustom(attachment, record, { ...entry(), ...progress.examined.file }, path);
+  async #check(record: object, entry: () => StoredFile): Promise<Problem[]> {
+    const { attachment } = this;
+    const progress = this.#progress;
+    const admitted = await this.#admit();
+    if (!admitted) return this.#refusal ?? [];
+    const { examined, scratch } = admitted;
+
+    const problems = await checkCustom(attachment, record, { ...entry(), ...examined.file }, examined.path);
     if (problems.length) return problems;
-    progress.final ??= await complete(
-      attachment,
-      await reshape(attachment, record, progress.examined, scratch),
-    );
+    progress.final ??= await complete(attachment, await reshape(attachment, record, examined, scratch));
     this.#file = { ...progress.final.file, stylesHash: undefined };
 
+    if (entry().data?.crop && !this.#file.width) return [{ code: 'crop' }];
     const misfit = checkCrop(entry());
     if (misfit.length) return misfit;
     await this.#makeStyles(record, { path: progress.final.path, file: entry() }, scratch);

@@ -47,6 +47,8 @@ const ENGLISH = {
   crop: 'cannot be cropped outside its edges',
   uploadFailed: 'could not be received ({reason})',
   uploadExpired: 'is no longer available; please choose the file again',
+  malformed: 'could not be read from the form; please check it and send it again',
+  stale: 'was changed elsewhere meanwhile; please check it and send it again',
   custom: 'is not valid',
 };
 

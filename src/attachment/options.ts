@@ -2,7 +2,7 @@ import type { ImageBuilder } from '../image/builder.js';
 import type { Engine } from '../image/engine.js';
 import type { Storage } from '../storage/storage.js';
 import type { Adapter, PackedId } from './adapter.js';
-import type { FileInfo } from './file.js';
+import type { FileData, FileInfo } from './file.js';
 import type { Messages } from './messages.js';
 
 /** An exact type, `image/*` or a pattern. */
@@ -53,6 +53,8 @@ export interface MessageOptions {
 export interface AttachmentOptions<R = object> extends MessageOptions {
   many?: boolean;
   maxCount?: number;
+  /** What a form may edit about a file, and `fileField` offers. It needs a `text` column. */
+  editable?: readonly (keyof FileData)[];
 
   styles?: Readonly<Record<string, StyleDeclaration<R>>>;
   /** Steps applied to an uploaded image before it is stored. */

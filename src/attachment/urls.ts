@@ -122,7 +122,12 @@ export function versionOf(file: StoredFile, style?: string): string {
 }
 
 /** The HTTP handler's route, which is `/stash/<Model>/<id>/<file>` whatever the layout. */
-function handlerUrl({ attachment, id = UNSAVED }: Attacher, file: StoredFile, style?: string, grant?: Grant) {
+export function handlerUrl(
+  { attachment, id = UNSAVED }: Attacher,
+  file: StoredFile,
+  style?: string,
+  grant?: Grant,
+) {
   const { model } = attachment;
   const path = model.folderOf(id) + nameOf(attachment.attr, file, style);
   const query = grant ? signedQuery(model, path, grant) : new URLSearchParams();

@@ -6,6 +6,7 @@ import { ensureStyle, runnerFor } from '../attachment/runner.js';
 import { Target } from '../attachment/target.js';
 import { fileUrl, signedUrl } from '../attachment/urls.js';
 import { ImageBuilder } from '../image/builder.js';
+import { fileField } from './field.js';
 import { imageTag } from './image-tag.js';
 import type { StashMethods } from './types.js';
 
@@ -38,6 +39,9 @@ export const methods: Omit<Methods, 'toJSON'> & ThisType<Methods> = {
   },
   imageTag(which, style, html = {}) {
     return imageTag(new Target(this, which), style || undefined, html);
+  },
+  fileField(attr, options = {}) {
+    return fileField(attacherOf(this, attr), options);
   },
 
   async openFile(which, style) {

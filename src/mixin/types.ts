@@ -6,6 +6,7 @@ import type { AttachmentOptions, ModelOptions } from '../attachment/options.js';
 import type { SignedUrlOptions } from '../attachment/urls.js';
 import type { ImageBuilder } from '../image/builder.js';
 import type { UploadInput } from '../upload/upload.js';
+import type { FileFieldOptions } from './field.js';
 import type { ImageTagOptions } from './image-tag.js';
 import type { FileJson } from './json.js';
 
@@ -43,6 +44,8 @@ export interface StashMethods<A> {
   fileInfo(which: Which<A>): FileInfo | null;
   /** Escaped HTML, or `''` with no file and no `defaultUrl`. */
   imageTag(which: Which<A>, style?: string | null, html?: ImageTagOptions): string;
+  /** Escaped HTML for a form: the file input, and each file with its preview and controls. */
+  fileField(attr: keyof A & string, options?: FileFieldOptions): string;
 
   openFile(which: Which<A>, style?: string | null): Promise<Readable>;
   copyFileTo(which: Which<A>, path: string, style?: string | null): Promise<void>;
@@ -123,3 +126,20 @@ export type Stashed<Base extends ModelClass, A, All = Merged<Base, A>> = Omit<
   (new (
     ...args: Retyped<Base, All>['args']
   ) => StashedRecord<Base, All>);
+
+/** Lets an adapter add to the types of its ORM's records: `stash()` fills in `record` and `inputs`. */
+export interface OrmTyping {
+  record: unknown;
+  inputs: unknown;
+  members: unknown;
+}
+
+type OrmMembers<Base extends ModelClass, A, Typing extends OrmTyping> = FileProperties<A> &
+  StashMethods<A> &
+  (Typing & { record: InstanceType<Base>; inputs: FileInputs<A> })['members'];
+
+/** An ORM's static methods demand its own class as `this`, private members too, so nothing is omitted. */
+export type StashedWith<Base extends ModelClass, A, Typing> = Typing extends OrmTyping
+  ? // biome-ignore lint/suspicious/noExplicitAny: only this signature makes TypeScript merge two constructors
+    (new (...args: any[]) => OrmMembers<Base, A, Typing>) & Base & StashStatics<A>
+  : Stashed<Base, A>;

@@ -1,0 +1,26 @@
+import type { ModelClass } from '../attachment/adapter.js';
+import type { FileInfo } from '../attachment/file.js';
+
+type Read<M> = M extends ModelClass
+  ? {
+      action: 'read';
+      /** Whether the file's storage gives lasting URLs. */
+      isPublic: boolean;
+      model: M;
+      record: InstanceType<M>;
+      attr: string;
+      file: FileInfo;
+      style?: string;
+    }
+  : never;
+
+/** What `authorize` is asked. `locals` is the handler's second argument: Node's request under `toNodeHandler`. */
+export type AuthorizeContext<M extends ModelClass = ModelClass, Locals = unknown> = { locals: Locals } & (
+  | Read<M>
+  | { action: 'upload'; isPublic: false; model?: M; attr?: string }
+  /** Looking at an upload that is not attached yet, by someone who has its identifier. */
+  | { action: 'preview'; isPublic: false; identifier: string }
+);
+
+/** Only `true` allows. A `Response`, such as a redirect to a login page, is sent as it is. */
+export type Verdict = boolean | Response | null | undefined;

@@ -1,0 +1,105 @@
+import type { IncomingMessage } from 'node:http';
+import { Readable } from 'node:stream';
+import { messageOf, StashError } from '../errors.js';
+import { startTimer } from '../upload/timer.js';
+import { RequestError } from './errors.js';
+
+/** A web or Node request, or a framework's wrapper of one, such as Hono's `c.req` or Fastify's. */
+export type AnyRequest = Request | IncomingMessage | { raw: Request | IncomingMessage };
+
+export interface BodyLimits {
+  maxBodySize: number;
+  /** Milliseconds with no bytes arriving. */
+  timeout: number;
+}
+
+const LINGER = { bytes: 1_000_000, milliseconds: 5000 };
+
+/** By shape, because frameworks bring `Request` classes of their own. */
+export function rawRequest(input: unknown): Request | IncomingMessage | undefined {
+  const isRequest = (value: unknown): value is Request | IncomingMessage =>
+    value instanceof Readable || typeof (value as Request | undefined)?.headers?.get === 'function';
+  return [(input as { raw?: unknown } | undefined)?.raw, input].find(isRequest);
+}
+
+export function headerOf(request: Request | IncomingMessage, name: string): string | undefined {
+  const value = request instanceof Readable ? request.headers[name] : request.headers.get(name);
+  return value?.toString();
+}
+
+export function isConsumed(request: Request | IncomingMessage): boolean {
+  return request instanceof Readable ? request.readableDidRead || request.readableEnded : request.bodyUsed;
+}
+
+export function tooLarge(what: string, option: string, limit: number): RequestError {
+  return new RequestError('REQUEST_TOO_LARGE', `The request has ${what} than ${option} allows (${limit}).`);
+}
+
+/** The body's chunks. Stopping early leaves the connection open, so that the client can still be answered. */
+export async function* chunksOf(
+  request: Request | IncomingMessage,
+  { maxBodySize, timeout }: BodyLimits,
+): AsyncGenerator<Uint8Array> {
+  if (isConsumed(request)) {
+    throw new StashError(
+      'BODY_CONSUMED',
+      "The request's body has been read already. Take the other body parser off this route, or pass on what it parsed.",
+    );
+  }
+  const source = request instanceof Readable ? nodeSource(request) : webSource(request);
+  try {
+    let size = 0;
+    const declared = Number(headerOf(request, 'content-length'));
+    for (;;) {
+      if (size > maxBodySize || declared > maxBodySize)
+        throw tooLarge('more bytes', 'maxBodySize', maxBodySize);
+      const chunk = await arrival(source.next(), timeout);
+      if (!chunk) return;
+      size += chunk.length;
+      if (size <= maxBodySize) yield chunk;
+    }
+  } finally {
+    source.stop();
+  }
+}
+
+interface Source {
+  next(): Promise<Uint8Array | undefined>;
+  stop(): void;
+}
+
+export function nodeSource(request: IncomingMessage): Source {
+  const chunks = request.iterator({ destroyOnReturn: false });
+  return {
+    next: async () => (await chunks.next()).value,
+    stop: () => void linger(request, chunks),
+  };
+}
+
+function webSource(request: Request): Source {
+  const reader = request.body?.getReader();
+  return { next: async () => (await reader?.read())?.value, stop: () => reader?.releaseLock() };
+}
+
+/** Hanging up at once would reset the connection before a client that is still sending has read the answer. */
+async function linger(request: IncomingMessage, chunks: AsyncIterator<Uint8Array>): Promise<void> {
+  if (request.readableEnded || request.destroyed) return;
+  const timer = setTimeout(() => request.destroy(), LINGER.milliseconds).unref();
+  request.once('close', () => clearTimeout(timer));
+  for (let skipped = 0; skipped < LINGER.bytes; ) {
+    const next = await chunks.next().catch(() => undefined);
+    if (!next || next.done) return clearTimeout(timer);
+    skipped += next.value.length;
+  }
+}
+
+function arrival<T>(next: Promise<T>, timeout: number): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const timer = startTimer(timeout, () =>
+      reject(new RequestError('REQUEST_TIMEOUT', `The request stalled: no bytes arrived for ${timeout} ms.`)),
+    );
+    const broke = (cause: unknown) =>
+      reject(new RequestError('BAD_REQUEST', `The request broke off: ${messageOf(cause)}.`, { cause }));
+    next.then(resolve, broke).finally(() => clearTimeout(timer));
+  });
+}

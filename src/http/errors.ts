@@ -1,0 +1,44 @@
+import type { ValidationIssue } from '../attachment/messages.js';
+import { StashError } from '../errors.js';
+
+const STATUSES = {
+  BAD_REQUEST: 400,
+  FORBIDDEN: 403,
+  NOT_FOUND: 404,
+  REQUEST_TIMEOUT: 408,
+  REQUEST_TOO_LARGE: 413,
+  UNSUPPORTED_BODY: 415,
+  UPLOAD_REFUSED: 422,
+};
+
+/** A fault of the request. Express, Fastify, Koa and Hono all answer with its status when it is not caught. */
+export class RequestError extends StashError {
+  override name = 'RequestError';
+  readonly status: number;
+  readonly expose = true;
+  /** The attachment's rules that refused an upload. */
+  readonly errors: readonly ValidationIssue[];
+
+  constructor(
+    code: keyof typeof STATUSES,
+    message: string,
+    options: ErrorOptions & { errors?: readonly ValidationIssue[] } = {},
+  ) {
+    super(code, message, options);
+    this.status = STATUSES[code];
+    this.errors = options.errors ?? [];
+  }
+
+  getResponse(): Response {
+    const { code, message, errors, status } = this;
+    return json({ code, message, errors }, status);
+  }
+}
+
+export function json(body: object, status: number): Response {
+  const headers = { 'cache-control': 'no-store', 'x-content-type-options': 'nosniff' };
+  return Response.json(body, { status, headers });
+}
+
+/** Says no more than this, whichever part of the path was wrong. */
+export const notFound = () => new RequestError('NOT_FOUND', 'There is no such file.');

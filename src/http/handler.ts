@@ -1,0 +1,97 @@
+import type { ModelClass } from '../attachment/adapter.js';
+import { modelOf, type StashModel } from '../attachment/model.js';
+import { invalidOption } from '../errors.js';
+import type { AuthorizeContext, Verdict } from './authorize.js';
+import { download, filePrefixes, type Gate } from './downloads.js';
+import { notFound, RequestError } from './errors.js';
+import { getUpload, postPresign, postUpload, type UploadSite } from './upload-routes.js';
+
+export interface HandlerOptions<M extends ModelClass = ModelClass, Locals = unknown> {
+  models: readonly M[];
+  /** Asked before each upload, and each read that no signature covers. */
+  authorize(request: Request, context: AuthorizeContext<M, Locals>): Verdict | Promise<Verdict>;
+  /** Where the handler is mounted, as a path or a URL. Default: the models' own `basePath`. */
+  basePath?: string;
+  /** Bytes, for an upload that names no attachment. Default: 100 MB. */
+  maxSize?: number;
+  /** Seconds for which an upload's identifier can be attached. Default: a day. */
+  expiresIn?: number;
+}
+
+/** `locals` is passed on to `authorize`. */
+export type Handler<Locals = unknown> = (request: Request, locals?: Locals) => Promise<Response>;
+
+/** The 404s for paths that are none of the handler's, which middleware passes on. */
+export const unrouted = new WeakSet<Response>();
+
+/** Serves uploads, stored files and styles on demand. It rejects only for a fault of the server. */
+export function createHandler<M extends ModelClass, Locals = unknown>(
+  options: HandlerOptions<M, Locals>,
+): Handler<Locals> {
+  const { authorize, maxSize, expiresIn } = options ?? {};
+  if (typeof authorize !== 'function') {
+    throw invalidOption('authorize', 'a function, such as (request, { isPublic }) => isPublic', authorize);
+  }
+  const models = checkModels(options.models);
+  const site = { models, base: baseOf(models, options.basePath), settings: { maxSize, expiresIn } };
+
+  return async (request, locals) => {
+    const gate: Gate = async (context) => {
+      const verdict = await authorize(request, { ...context, locals } as AuthorizeContext<M, Locals>);
+      if (verdict === true) return undefined;
+      const isResponse = typeof verdict === 'object' && typeof verdict?.arrayBuffer === 'function';
+      return isResponse ? verdict : new RequestError('FORBIDDEN', 'This is not allowed.').getResponse();
+    };
+    try {
+      return (await route(request, site, gate)) ?? passOn();
+    } catch (error) {
+      if (error instanceof RequestError) return error.getResponse();
+      throw error;
+    }
+  };
+}
+
+async function route(request: Request, site: UploadSite, gate: Gate): Promise<Response | undefined> {
+  const { pathname } = new URL(request.url);
+  const base = new URL(`${site.base}/`, request.url).pathname.slice(0, -1);
+  const own = pathname.startsWith(base) ? pathname.slice(base.length) : '';
+  const isPost = request.method === 'POST';
+  if (own === '/uploads') return isPost ? postUpload(request, site, gate) : undefined;
+  if (own === '/uploads/presign') return isPost ? postPresign(request, site, gate) : undefined;
+  if (request.method !== 'GET' && request.method !== 'HEAD') return undefined;
+
+  const identifier = /^\/uploads\/([^/]+)\/download$/.exec(own)?.[1];
+  if (identifier) return getUpload(request, site, gate, identifier);
+  for (const prefix of filePrefixes(site.models, base).filter((each) => pathname.startsWith(each))) {
+    const response = await download(request, site.models, pathname.slice(prefix.length), gate);
+    if (response) return response;
+    // A static file server further on must not get the chance to serve a stage or a held upload.
+    if (prefix !== '/' && /^(?:\.|%2e)/i.test(pathname.slice(prefix.length))) throw notFound();
+  }
+  return undefined;
+}
+
+function passOn(): Response {
+  const response = notFound().getResponse();
+  unrouted.add(response);
+  return response;
+}
+
+function checkModels(given: readonly ModelClass[]): StashModel[] {
+  if (!Array.isArray(given) || !given.length) {
+    throw invalidOption('models', 'a list of classes made with stash()', given);
+  }
+  const models = [...new Set(given)].map(modelOf);
+  const twin = models.find((model) => models.some((other) => other !== model && other.name === model.name));
+  if (twin) throw invalidOption('models', 'named differently from each other', twin.name);
+  return models;
+}
+
+/** With no trailing slash. */
+function baseOf(models: readonly StashModel[], given: string | undefined): string {
+  const base = given ?? models.find(({ options }) => options.basePath)?.options.basePath ?? '';
+  if (typeof base !== 'string' || !/^(?:$|\/|https?:\/\/)/.test(base)) {
+    throw invalidOption('basePath', "a path or URL, such as '/files'", base);
+  }
+  return base.replace(/\/$/, '');
+}

@@ -1,0 +1,116 @@
+import type { Attacher } from '../attachment/attacher.js';
+import { MAX_TEXT_LENGTH, TEXTS, writeField } from '../attachment/form-fields.js';
+import { humanSize } from '../attachment/messages.js';
+import type { FieldItem } from './field-state.js';
+import type { Say } from './field-text.js';
+import { originalUrl, previewUrl } from './field-urls.js';
+import { type AttributeValue, attributes, escapeHtml } from './html.js';
+
+/** What the parts of one field share. */
+export interface Field {
+  attacher: Attacher;
+  /** The file input's name, with which every other begins. */
+  name: string;
+  say: Say;
+  preview?: string | false;
+}
+
+type Attributes = Record<string, AttributeValue>;
+
+export const tag = (name: string, values: Attributes, ...children: (string | false | null | undefined)[]) =>
+  `<${name}${attributes(values)}>${children.filter(Boolean).join('')}</${name}>`;
+export const input = (values: Attributes) => `<input${attributes(values)} />`;
+export const span = (text: string, kind?: string) => tag('span', { class: kind }, escapeHtml(text));
+
+export function itemHtml(field: Field, item: FieldItem, position: number): string {
+  const { attacher, say, preview } = field;
+  const { reference, file, held, replaced } = item;
+  const name = file.originalName ?? file.name;
+  const url = originalUrl(attacher, item);
+  const src = preview !== false && previewUrl(attacher, item, preview);
+  const facts = {
+    class: 'stash-item',
+    role: 'group',
+    'aria-label': name,
+    'data-ref': reference,
+    'data-name': name,
+    'data-type': file.type,
+    'data-size': file.size,
+    'data-url': url,
+    'data-width': file.width,
+    'data-height': file.height,
+    'data-unsaved': held,
+    'data-replaced': replaced,
+  };
+  return tag(
+    'div',
+    facts,
+    src && `<img${attributes({ class: 'stash-preview', src, alt: '', width: 120, loading: 'lazy' })} />`,
+    tag(
+      'p',
+      { class: 'stash-file' },
+      tag('a', { class: 'stash-name', href: url, target: '_blank' }, escapeHtml(name)),
+      ` ${span(say('size', { size: humanSize(file.size), bytes: file.size }), 'stash-size')}`,
+      (held || replaced) && ` ${span(say(held ? 'unsaved' : 'replaced'), 'stash-state')}`,
+    ),
+    held && input({ type: 'hidden', name: field.name, value: reference }),
+    controls(field, item, position),
+  );
+}
+
+/** A held upload with its facts left blank, for a script to fill in. */
+export function templateHtml(field: Field): string {
+  const reference = '__ref__';
+  const file = { name: '', type: '', size: 0, width: 1 };
+  const item = { reference, file, held: true, removed: false, replaced: false };
+  const blank = tag(
+    'div',
+    { class: 'stash-item', role: 'group', 'data-ref': reference, 'data-unsaved': true },
+    tag(
+      'p',
+      { class: 'stash-file' },
+      tag('a', { class: 'stash-name', target: '_blank' }),
+      ` ${span('', 'stash-size')} ${span(field.say('unsaved'), 'stash-state')}`,
+    ),
+    input({ type: 'hidden', name: field.name, value: reference }),
+    controls(field, item),
+  );
+  return tag('template', {}, blank);
+}
+
+function controls(field: Field, { reference, file, removed }: FieldItem, position?: number): string {
+  const { many, options } = field.attacher.attachment;
+  const { editable = [] } = options;
+  const named = (part: string) => ({ name: `${field.name}.${reference}.${part}`, 'data-field': part });
+  const label = (part: Parameters<Say>[0]) => span(field.say(part, { name: file.originalName ?? file.name }));
+
+  const texts = TEXTS.filter((part) => editable.includes(part)).map((part) =>
+    tag(
+      'label',
+      { class: 'stash-text' },
+      `${label(part)} `,
+      input({ type: 'text', ...named(part), value: writeField(part, file.data), maxlength: MAX_TEXT_LENGTH }),
+    ),
+  );
+  const framing = (['crop', 'focus'] as const)
+    .filter((part) => file.width && editable.includes(part))
+    .map((part) => input({ type: 'hidden', ...named(part), value: writeField(part, file.data) }));
+  const place = input({ type: 'number', ...named('position'), value: position, step: 'any' });
+  const remove = input({ type: 'checkbox', ...named('remove'), value: 1, checked: removed });
+  return [
+    ...texts,
+    ...framing,
+    many ? tag('label', { class: 'stash-position' }, `${label('position')} `, place) : '',
+    tag('label', { class: 'stash-remove' }, remove, ` ${label('remove')}`),
+  ].join('');
+}
+
+/** With no file yet, the text inputs of a single attachment describe the one that is about to be chosen. */
+export function blankTextsHtml({ attacher, name, say }: Field, typed: FieldItem['file']['data']): string {
+  const { editable = [] } = attacher.attachment.options;
+  const texts = TEXTS.filter((part) => editable.includes(part)).map((part) => {
+    const values = { name: `${name}.${part}`, value: writeField(part, typed), maxlength: MAX_TEXT_LENGTH };
+    return tag('label', { class: 'stash-text' }, `${span(say(part))} `, input({ type: 'text', ...values }));
+  });
+  return texts.length ? tag('div', { class: 'stash-new' }, ...texts) : '';
+}
