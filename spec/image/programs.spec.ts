@@ -80,7 +80,7 @@ test('a process that hangs is killed, and one that dies does not make the image 
 
 test('a resource limit is told apart from corruption', async () => {
   const engine = engineRunning(`exec '${real.binary}' -limit width 50 "$@"`);
-  for (const format of ['png', 'jpeg', 'gif', 'webp']) {
+  for (const format of ['png', 'jpeg', 'gif', 'webp', 'avif', 'tiff']) {
     await failureOf(renderOne(engine, drawImage({ format })), 'IMAGE_TOO_LARGE', format);
   }
 });

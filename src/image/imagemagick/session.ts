@@ -23,6 +23,11 @@ const PLAIN_PATH = /^(?:[A-Z]:)?[\w ./\\-]+$/;
 
 export const isPlainPath = (path: string) => PLAIN_PATH.test(resolve(path));
 
+export function overLimit(failure: ImageFailure): Error {
+  const fix = "Raise the limits in ImageMagick's policy.xml, or use the sharp engine.";
+  return tooLarge(`it is over a resource limit. ${fix}`, failure);
+}
+
 /** The means of one job: a program, a scratch folder and a time limit. */
 export class Session {
   constructor(
@@ -51,9 +56,7 @@ export class Session {
     // An error inside parentheses does not always reach the exit code.
     if (exitCode === 0 && !JPEG_DAMAGE.test(stderr) && !stderr.includes('@ error/')) return stdout;
     const failure = new ImageFailure('ImageMagick failed', command, stderr);
-    if (!OVER_LIMIT.test(stderr)) throw failure;
-    const fix = "Raise the limits in ImageMagick's policy.xml, or use the sharp engine.";
-    throw tooLarge(`it is over a resource limit. ${fix}`, failure);
+    throw OVER_LIMIT.test(stderr) ? overLimit(failure) : failure;
   }
 
   async save(bytes: Buffer, extension?: string): Promise<string> {
