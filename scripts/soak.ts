@@ -20,7 +20,7 @@ if (!(minutes > 0) || !Number.isSafeInteger(seed)) {
 }
 
 const [s3, ...databases] = await Promise.all([startS3(), ...dialects.map(startDatabase)]);
-const total = { runs: 0, operations: 0, kills: 0, reads: 0 };
+const total = { runs: 0, operations: 0, kills: 0, reads: 0, checks: 0 };
 console.log(`Seed ${seed}, for ${minutes} minutes`);
 try {
   for (const end = Date.now() + minutes * 60_000; Date.now() < end; total.runs++) await run(total.runs);
@@ -32,13 +32,14 @@ console.log('The promise held:', total);
 /** Three databases and five setups have no common factor, so fifteen runs cover every pair. */
 async function run(index) {
   const [which, setup] = [index % dialects.length, SETUPS[index % SETUPS.length]];
-  await withApp({ database: databases[which], s3 }, setup, async (app) => {
+  await withApp({ database: databases[which], s3 }, { ...setup, flushes: true }, async (app) => {
     const start = seed + index * 10;
     const raced = await race(app, { seed: start, count: 40 });
     // A request to S3 can outlive its killed sender, and so the lock that it was sent under.
     const writers = setup.storage === 's3' ? 1 : 3;
     const killed = await killAtRandom(app, { seed: start, rounds: 8, writers });
     total.operations += raced.done + raced.lost + killed.done;
+    total.checks += raced.checks;
     total.kills += killed.kills;
     total.reads += raced.reads + killed.reads;
     console.log(`ok ${dialects[which]}, ${describeSetup(setup)}`);

@@ -60,10 +60,10 @@ const FAILURES = {
 };
 
 /** Every operation with every way that its transaction can end. */
-export function endingsSuite(test, servers, setup) {
+export function endingsSuite(test, servers, { only, ...setup }) {
   const each = (endings, check) => () =>
     withApp(servers, setup, async (app) => {
-      for (const name of operationsFor(setup)) {
+      for (const name of only ?? operationsFor(setup)) {
         for (const [ending, end] of Object.entries(endings)) {
           await wipe(app);
           const record = await seed(app);

@@ -5,10 +5,13 @@ import { killAtEveryStep, killAtRandom, race } from './harness/ordeals.js';
 
 export function raceSuite(test, servers, { count = 70, ...setup }) {
   test(`three processes fight over one record, ${3 * count} times (${describeSetup(setup)})`, () =>
-    withApp(servers, setup, async (app) => {
-      const { done, lost, appended, reads } = await race(app, { seed: 1, count });
+    withApp(servers, { ...setup, flushes: true }, async (app) => {
+      const { done, lost, appended, reads, checks } = await race(app, { seed: 1, count });
       assert.is(done + lost, 3 * count);
-      assert.ok(done > count && appended > 0 && reads > 0, 'the writers and the reader got to work');
+      assert.ok(
+        done > count && appended > 0 && reads > 0 && checks > 0,
+        'the writers and the readers got to work',
+      );
     }));
 }
 
@@ -25,7 +28,7 @@ export function everyStepSuite(test, servers, { only, ...setup }) {
 
 export function randomKillSuite(test, servers, { kills, writers = 2, ...setup }) {
   test(`SIGKILL at ${kills} random moments (${describeSetup(setup)})`, () =>
-    withApp(servers, setup, async (app) => {
+    withApp(servers, { ...setup, flushes: true }, async (app) => {
       const total = await killAtRandom(app, { seed: 1, rounds: kills / writers, writers });
       assert.is(total.kills, kills);
     }));

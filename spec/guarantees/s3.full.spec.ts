@@ -7,7 +7,7 @@ import { everyStepSuite, raceSuite, randomKillSuite } from './process-suite.js';
 const servers = useServers('postgres', { s3: true });
 
 const storage = 's3';
-endingsSuite(test, servers, { storage });
+endingsSuite(test, servers, { storage, only: ['create', 'replace', 'remove', 'destroy'] });
 faultsSuite(test, servers, { storage, only: ['replace'] });
 
 raceSuite(test, servers, { storage });

@@ -9,8 +9,8 @@ process.on('exit', () => {
 });
 
 /** A new empty folder, removed when the process exits. */
-export function tempFolder(): string {
-  const folder = realpathSync(mkdtempSync(join(tmpdir(), 'stash-spec-')));
+export function tempFolder(parent = tmpdir()): string {
+  const folder = realpathSync(mkdtempSync(join(parent, 'stash-spec-')));
   folders.push(folder);
   return folder;
 }

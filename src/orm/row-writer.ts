@@ -5,7 +5,7 @@ import { invalidOption, StashError, warn } from '../errors.js';
 import { limiter } from '../limit.js';
 import type { Columns } from './columns.js';
 import type { TableGateway } from './gateway.js';
-import { checkStored, updateRow } from './rows.js';
+import { checkStored, nameOf, updateRow } from './rows.js';
 
 /** One record's saves and its deletion: stage, write, and settle once the outermost transaction has ended. */
 export class RowWriter<Handle extends object> {
@@ -46,7 +46,7 @@ export class RowWriter<Handle extends object> {
   }
 
   get #name(): string {
-    return this.record.constructor.name;
+    return nameOf(this.record.constructor);
   }
 
   #commit(stage: () => Promise<Change>, write: (change: Change) => Promise<void>): Promise<void> {

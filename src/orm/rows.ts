@@ -6,6 +6,8 @@ import { lockRowAndId, type TableGateway } from './gateway.js';
 
 type Named = { name: string };
 
+export const nameOf = (Model: Named): string => declarationOf(Model)?.name ?? Model.name;
+
 /** An adapter's `lock`. Inside an open transaction it is a savepoint, so failed work leaves no trace. */
 export function withLockedRow<Handle extends object, T>(
   table: TableGateway<Handle>,
@@ -30,7 +32,7 @@ export async function updateRow<Handle extends object>(
   id: Id,
   values: Row,
 ): Promise<void> {
-  if (!(await table.update(trx, id, values))) throw recordGone(Model.name, id);
+  if (!(await table.update(trx, id, values))) throw recordGone(nameOf(Model), id);
   if (attachmentsIn(Model, values).length) checkStored(Model, values, (await table.find(trx, id)) ?? {});
 }
 
@@ -41,7 +43,7 @@ export function checkStored(Model: Named, written: Row, stored: Row): void {
     if (typeof kept !== 'string' || kept === text || isJson(kept)) continue;
     throw new StashError(
       'COLUMN_TOO_SHORT',
-      `${Model.name}'s column ${attr} kept ${kept.length} of ${text.length} characters, so nothing was saved. ` +
+      `${nameOf(Model)}'s column ${attr} kept ${kept.length} of ${text.length} characters, so nothing was saved. ` +
         'Make it a text column.',
     );
   }

@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { sql } from 'kysely';
 import { databaseStorageMigration } from 'stash-magic/kysely';
 import { tempFolder } from '../../support/temp.js';
@@ -6,13 +7,16 @@ import { openApp } from './app.js';
 /** SQLite's gives a deleted row's id to the next. */
 const SERIAL = { sqlite: 'integer', postgres: 'serial', mysql: 'integer auto_increment' };
 
+/** Flushing is most of a save's time on a disk, and matters only where it widens a race. */
+const RAM = existsSync('/dev/shm') ? '/dev/shm' : undefined;
+
 /** Sets up a new database and an empty storage, runs `work` on the app, and closes it. */
 export async function withApp(servers, setup, work) {
-  const { storage: kind = 'disk', column = 'text', keyType, ...rest } = setup;
+  const { storage: kind = 'disk', column = 'text', keyType, flushes, ...rest } = setup;
   const database = await servers.database.createDatabase();
   const storage = {
     kind,
-    root: kind === 'disk' ? tempFolder() : undefined,
+    root: kind === 'disk' ? tempFolder(flushes ? undefined : RAM) : undefined,
     s3: kind === 's3' ? await servers.s3.createBucket() : undefined,
   };
   const app = await openApp({ ...rest, database, storage });

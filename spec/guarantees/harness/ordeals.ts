@@ -1,10 +1,11 @@
 import { setTimeout } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import * as assert from 'uvu/assert';
+import { allFinished } from '../../../src/limit.js';
 import { wipe } from './install.js';
 import { operations, SEEDED, seed, seededRandom } from './operations.js';
 import { startWriter } from './processes.js';
-import { assertPromise, firstSave, tagsOf, transactionsEnded, whileReading } from './promise.js';
+import { assertPromise, firstSave, spotCheck, tagsOf, transactionsEnded, whileReading } from './promise.js';
 
 // Runs of several processes, which the specs and the soak script share. Each gives its counts.
 
@@ -20,8 +21,16 @@ export async function race(app, { seed: start, writers = 3, count }) {
     albumId: ALBUM,
   }));
   let events = [];
+  let checks = 0;
   const reads = await whileReading(app, async () => {
-    events = await runTogether(app, jobs);
+    let isOver = false;
+    const racing = runTogether(app, jobs).finally(() => {
+      isOver = true;
+    });
+    const checking = async () => {
+      for (; !isOver; await setTimeout(40)) if (await spotCheck(app, 2)) checks++;
+    };
+    [events] = await allFinished([racing, checking()]);
   });
   await assertPromise(app, { note: `The race with seed ${start}` });
   const appended = valuesOf(events, 'appended');
@@ -32,6 +41,7 @@ export async function race(app, { seed: start, writers = 3, count }) {
     lost: valuesOf(events, 'lost').length,
     appended: appended.length,
     reads,
+    checks,
   };
 }
 

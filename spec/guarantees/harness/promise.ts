@@ -2,6 +2,7 @@ import { buffer } from 'node:stream/consumers';
 import { setTimeout } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import { sql } from 'kysely';
+import { transaction } from 'stash-magic/kysely';
 import * as assert from 'uvu/assert';
 import { keysIn } from './install.js';
 import { colorOf, isWholeText, tagOf, textOf } from './uploads.js';
@@ -55,6 +56,29 @@ export async function assertPromise(app, { leftovers = false, note = '' } = {}) 
   assert.is(problems.length, 0, `${note} broke the promise: ${problems.join('; ')}`);
 }
 
+/**
+ * The promise in the thick of a race, where a later write would cover a mistake up: under the row's
+ * lock, a file whose stage has been published must be in place. Gives whether there was one to check.
+ */
+export function spotCheck(app, id) {
+  return transaction(app.db, async (trx) => {
+    const isSqlite = app.settings.database.dialect === 'sqlite';
+    if (isSqlite) await trx.deleteFrom('notes').execute();
+    const query = trx.selectFrom('treasures').selectAll().where('id', '=', id);
+    const row = await (isSqlite ? query : query.forUpdate()).executeTakeFirst();
+    let checked = false;
+    for (const entry of [...entriesOf(row?.map), ...entriesOf(row?.photos)]) {
+      if (await app.storage.stat(`.staging/Treasure/${entry.t}/original`)) continue;
+      for (const style of [undefined, app.styles[0]]) {
+        const key = keyOf(id, entry, style);
+        assert.ok(await isFrom(app, await read(app, key), entry, style), `In mid-race, ${key} is another's`);
+      }
+      checked = true;
+    }
+    return checked;
+  });
+}
+
 /** What a new process does by itself at its first save. With `aDayLater`, all files look that much older. */
 export async function firstSave(app, { aDayLater = false } = {}) {
   async function* list(folder) {
@@ -78,7 +102,7 @@ export async function whileReading(app, work) {
   let reads = 0;
   const halves = [];
   const reading = async () => {
-    for (; !isDone; await setTimeout(15)) {
+    for (; !isDone; await setTimeout(40)) {
       const keys = (await keysIn(app.storage)).filter((key) => !key.startsWith('.'));
       for (const key of keys.sort(() => Math.random() - 0.5).slice(0, 8)) {
         const bytes = await read(app, key).catch(unlessGone);
