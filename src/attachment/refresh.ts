@@ -69,6 +69,8 @@ export function remakeStyles(
     const stylesHash =
       styles.length === wanted.length ? attachment.stylesHash(record, drawn) : drawn.stylesHash;
     const made = await runHook(original, isFirstRun, missing);
+    // The hook has rewritten the original, which made its styles and marked them current.
+    if (isFirstRun && !attacher.stored.some((each) => sameUpload(each, file))) return true;
     const isUnused = (style: string) =>
       !attachment.styles.has(style) && !made.includes(style) && !isTaken(attacher, file, style);
     const prunes = options.prune === true && present.some(isUnused);

@@ -1,6 +1,7 @@
 import { statSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
-import { pathToFileURL } from 'node:url';
+import { fileURLToPath, pathToFileURL } from 'node:url';
 import type { ModelClass } from '../attachment/adapter.js';
 import { declarationOf } from '../attachment/model.js';
 import { hasCode, invalidOption, loadPeer, StashError, show } from '../errors.js';
@@ -27,11 +28,21 @@ async function enableTypeScript(): Promise<void> {
   try {
     await loadPeer('tsx', 'On this version of Node, a TypeScript module', async () => {
       (await import('tsx/esm/api')).register();
-      (await import('tsx/cjs/api')).register();
+      sparingThisPackage((await import('tsx/cjs/api')).register);
     });
   } catch (error) {
     if (!hasCode(error, 'PEER_MISSING') || !Reflect.get(process.features, 'typescript')) throw error;
   }
+}
+
+/** For CommonJS, tsx would compile a second copy of this package, whose models this one could not see. */
+function sparingThisPackage(register: () => unknown): void {
+  const { extensions } = createRequire(import.meta.url);
+  const ownFolder = fileURLToPath(new URL('..', import.meta.url));
+  const native = extensions['.js'];
+  register();
+  const compiling = extensions['.js'];
+  extensions['.js'] = (module, file) => (file.startsWith(ownFolder) ? native : compiling)(module, file);
 }
 
 /** The module's models, or those of them that `--model` names. */

@@ -77,14 +77,14 @@ export async function doctor(given: Models, options: DoctorOptions = {}): Promis
       checked.files += files;
     }
   }
-  let heardAllRows = true;
   for (const model of models) {
     const checkRows = () => inParallel(recordsOf(model, models), pace, checkRecord);
-    if (!(await attempt(`${model.name}'s table`, checkRows))) heardAllRows = false;
+    if (await attempt(`${model.name}'s table`, checkRows)) continue;
+    for (const orphans of searches) orphans.doubt ??= `${model.name}'s table was not read to its end.`;
   }
 
   for (const orphans of searches) {
-    const settle = () => settleOrphans(orphans, { prune, force, signal, heardAllRows }, findings);
+    const settle = () => settleOrphans(orphans, { prune, force, signal }, findings);
     await attempt(`${orphans.model.name}'s orphans`, settle);
   }
   const { counts, kept } = findings;

@@ -15,6 +15,8 @@ export interface Suspect {
   attr: string;
 }
 
+const RECORDED_LAYOUT = /"p\\?":/;
+const UUID = /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/i;
 const INTEGER = /^(?:0|-?[1-9]\d*)$/;
 
 /**
@@ -25,6 +27,8 @@ export class Orphans {
   readonly suspects = new Map<string, Suspect>();
   /** How many files have been traced to an id. */
   searched = 0;
+  /** Why a row that names one of the suspects may have gone unheard. */
+  doubt?: string;
 
   /** `models` is every model of this run. */
   constructor(
@@ -34,9 +38,10 @@ export class Orphans {
 
   async search(territory: Territory, pace: { concurrency: number; signal?: AbortSignal }): Promise<void> {
     const sample = await firstId(this.model);
-    const isNumbered = sample !== undefined && (typeof sample !== 'string' || INTEGER.test(sample));
+    const shape = [INTEGER, UUID].find((each) => each.test(String(sample)));
     await inParallel(byRecord(territory), pace, async ({ id: text, files }) => {
-      if (isNumbered && !INTEGER.test(text)) return;
+      // A folder such as `tmp` is no record's, and a database may read it as some other id.
+      if (shape && !shape.test(text)) return;
       const id = idLike(sample, text);
       const row = await readRow(this.model, id);
       for (const { key, attr } of files) {
@@ -71,10 +76,10 @@ export class Orphans {
         for (const key of attachment.recordedKeys(id, file)) this.suspects.delete(key);
       }
     } catch {
-      // Under a custom layout, the files of a column that cannot be read may pass for another record's.
-      const hasLayout = attachment.options.layout || /\\?"p\\?":/.test(JSON.stringify(raw));
-      if (!hasLayout || attachment.model.folder !== this.model.folder) return;
-      for (const [key, { territory }] of this.suspects) if (!territory.attachment) this.suspects.delete(key);
+      // Under a custom layout, the files of a column that cannot be read may pass for any record's.
+      if (attachment.options.layout || RECORDED_LAYOUT.test(JSON.stringify(raw))) {
+        this.doubt ??= `${attachment.label(id)} cannot be read, and has a custom layout. Correct it first.`;
+      }
     }
   }
 }

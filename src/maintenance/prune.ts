@@ -12,8 +12,6 @@ export interface PruneOptions {
   prune?: boolean;
   force?: boolean;
   signal?: AbortSignal;
-  /** False if some table was not read to its end, so that a row which names a suspect may be unheard. */
-  heardAllRows: boolean;
 }
 
 /** Reports a model's orphans, and deletes them if that is asked for and safe. */
@@ -45,8 +43,8 @@ export async function settleOrphans(orphans: Orphans, options: PruneOptions, fin
   }
 }
 
-async function reasonToRefuse({ model, suspects, searched }: Orphans, options: PruneOptions) {
-  if (!options.heardAllRows) return 'not every table could be read.';
+async function reasonToRefuse({ model, suspects, searched, doubt }: Orphans, options: PruneOptions) {
+  if (doubt) return doubt;
   if (options.force) return undefined;
   const advice = 'Is this the right database? If so, add --force.';
   if ((await firstId(model)) === undefined) return `its table is empty. ${advice}`;

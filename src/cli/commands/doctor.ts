@@ -1,3 +1,4 @@
+import { StashError } from '../../errors.js';
 import { doctor as examine } from '../../maintenance/doctor.js';
 import type { Finding } from '../../maintenance/findings.js';
 import { COMMON_FLAGS } from '../batch.js';
@@ -20,6 +21,12 @@ export const doctor = command({
 
   async run(exports, values, signal) {
     const { fix, prune, force, json } = values;
+    if (prune && values.model) {
+      throw new StashError(
+        'USAGE',
+        'Pruning has to hear from every model which files it names. Leave --model out.',
+      );
+    }
     const findings: Finding[] = [];
     const notes = new Map<string, number>();
     function onFinding(finding: Finding): void {
