@@ -8,6 +8,7 @@ import { type Rewrite, startFromHalf } from '../rewrite.js';
 import { planArgs } from './command.js';
 import { type Input, loadArgs, readArgs, readablePath } from './load.js';
 import type { Assets } from './operations.js';
+import { isOverPolicy } from './policy.js';
 import { overLimit, type Session } from './session.js';
 import { type Writing, writing } from './write.js';
 
@@ -20,11 +21,10 @@ async function verify(input: Input, session: Session): Promise<void> {
     await session.run([...readArgs(input, { width: 1, height: 1 }, FORMATS[input.format].animates), 'null:']);
   } catch (error) {
     if (!(error instanceof ImageFailure) || NOT_THE_IMAGE.test(error.stderr)) throw error;
-    // The PNG and HEIF readers explain damage, but give up without a word at a resource limit.
-    const firstError = error.stderr.split('\n').find((line) => line.includes('@ error/'));
-    const isSilent = firstError?.includes('no images defined');
-    if (isSilent && ['png', 'avif', 'heic'].includes(input.format)) throw overLimit(error);
-    throw corrupt(/^\S+: ([^`'@\n]+)/.exec(error.stderr)?.[1]?.trim() ?? 'it cannot be decoded.', error);
+    // At a resource limit, the PNG and HEIF readers give up without saying why.
+    if (input.format !== 'jpeg' && (await isOverPolicy(input.header, session))) throw overLimit(error);
+    const reason = /^\S+: (?!no images defined)([^`'@\n]+)/.exec(error.stderr)?.[1];
+    throw corrupt(reason?.trim() ?? 'it cannot be decoded.', error);
   }
 }
 
