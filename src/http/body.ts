@@ -11,6 +11,8 @@ export interface BodyLimits {
   maxBodySize: number;
   /** Milliseconds with no bytes arriving. */
   timeout: number;
+  /** The error for a body past `maxBodySize`. */
+  oversized?(): Error;
 }
 
 const LINGER = { bytes: 1_000_000, milliseconds: 5000 };
@@ -38,7 +40,7 @@ export function tooLarge(what: string, option: string, limit: number): RequestEr
 /** The body's chunks. Stopping early leaves the connection open, so that the client can still be answered. */
 export async function* chunksOf(
   request: Request | IncomingMessage,
-  { maxBodySize, timeout }: BodyLimits,
+  { maxBodySize, timeout, oversized }: BodyLimits,
 ): AsyncGenerator<Uint8Array> {
   if (isConsumed(request)) {
     throw new StashError(
@@ -52,7 +54,7 @@ export async function* chunksOf(
     const declared = Number(headerOf(request, 'content-length'));
     for (;;) {
       if (size > maxBodySize || declared > maxBodySize)
-        throw tooLarge('more bytes', 'maxBodySize', maxBodySize);
+        throw oversized?.() ?? tooLarge('more bytes', 'maxBodySize', maxBodySize);
       const chunk = await arrival(source.next(), timeout);
       if (!chunk) return;
       size += chunk.length;

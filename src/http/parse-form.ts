@@ -10,7 +10,7 @@ import { FormBuilder } from './form-builder.js';
 import { type ParsedBody, readParsed } from './parsed-body.js';
 import { type PartLimits, readParts } from './parts.js';
 
-export type FormLimits = Partial<PartLimits>;
+export type FormLimits = Partial<Omit<PartLimits, 'oversized'>>;
 export type StashClass = ModelClass & { readonly stashReflection: object };
 
 export interface FormOptions<M extends StashClass = StashClass, P extends string = string>

@@ -4,6 +4,7 @@ import { PassThrough, type Readable } from 'node:stream';
 import busboy from 'busboy';
 import { messageOf } from '../errors.js';
 import { limiter } from '../limit.js';
+import { startTimer } from '../upload/timer.js';
 import { Upload } from '../upload/upload.js';
 import { type BodyLimits, chunksOf, headerOf, tooLarge } from './body.js';
 import { RequestError } from './errors.js';
@@ -66,12 +67,18 @@ export async function readParts(
     void inTurn(take);
   });
 
+  // Some malformed bodies make the parser open a file that it never ends.
+  const until = async (event: string) => {
+    const timer = startTimer(limits.timeout, () => fail(malformed('one of its parts never ends')));
+    await once(parser, event, { signal }).finally(() => clearTimeout(timer));
+  };
   try {
     for await (const chunk of chunksOf(request, limits)) {
-      if (!parser.write(chunk)) await once(parser, 'drain', { signal });
+      if (!parser.write(chunk)) await until('drain');
       signal.throwIfAborted();
     }
-    await once(parser.end(), 'finish', { signal });
+    parser.end();
+    await until('finish');
   } catch (error) {
     fail(error instanceof Error && 'code' in error ? error : malformed(error));
   }

@@ -1,5 +1,5 @@
 import type { Attacher } from '../attachment/attacher.js';
-import type { FileItem, StoredFile } from '../attachment/file.js';
+import { type FileItem, type StoredFile, sameUpload } from '../attachment/file.js';
 import { statStored } from '../attachment/read.js';
 import { ensureStyle } from '../attachment/runner.js';
 import { Target } from '../attachment/target.js';
@@ -67,7 +67,8 @@ export async function sendStored(
     await ensureStyle(attacher, file, style).catch((error) => {
       throw hasCode(error, ...UNMAKEABLE) ? notFound() : error;
     });
-    return statStored(attachment, id, file, name);
+    // Under a layout, only the column as it is now lists the new style.
+    return statStored(attachment, id, attacher.stored.find((each) => sameUpload(each, file)) ?? file, name);
   };
   return send(request, {
     storage: attachment.storage,

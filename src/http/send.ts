@@ -18,6 +18,8 @@ export interface Sendable {
 /** What a browser shows without running anything. All else is a download, under a sandbox. */
 const SHOWN = /^(?:(?:image|audio|video)\/[^+]+|application\/pdf|text\/plain)$/;
 const ATTEMPTS = 5;
+/** Milliseconds after which a response that nobody has begun to read counts as dropped. */
+const UNREAD_FOR = 60_000;
 
 /** Answers a GET or HEAD with a stored object, honouring its conditions and a single range. */
 export async function send(request: Request, file: Sendable): Promise<Response> {
@@ -85,13 +87,19 @@ function rangeOf({ method, headers }: Request, etag: string, size: number): Byte
 /** Reads only as fast as the client does, and closes the file when the client leaves, read or not. */
 function toWeb(body: Readable, signal: AbortSignal): ReadableStream<Uint8Array> {
   const close = () => void body.destroy();
-  body.on('error', () => {}).once('close', () => signal.removeEventListener('abort', close));
+  const unread = setTimeout(close, UNREAD_FOR).unref();
+  body.on('error', () => {});
+  body.once('close', () => {
+    clearTimeout(unread);
+    signal.removeEventListener('abort', close);
+  });
   if (signal.aborted) close();
   else signal.addEventListener('abort', close);
   const chunks = body[Symbol.asyncIterator]();
   return new ReadableStream(
     {
       async pull(controller) {
+        clearTimeout(unread);
         const { done, value } = await chunks.next();
         if (done) controller.close();
         else controller.enqueue(value);

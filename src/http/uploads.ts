@@ -3,7 +3,7 @@ import { findHeld, heldKey, holdUpload, isIdentifier, reserveUpload } from '../a
 import { hasCode, invalidOption, StashError } from '../errors.js';
 import { cleanName, typeOfName } from '../upload/names.js';
 import { SpooledUpload } from '../upload/spooled.js';
-import { type AnyRequest, headerOf, rawRequest } from './body.js';
+import { type AnyRequest, rawRequest } from './body.js';
 import { Destination, storagesOf } from './destination.js';
 import { notFound, RequestError } from './errors.js';
 import { readParts } from './parts.js';
@@ -49,7 +49,7 @@ export async function receiveUpload(input: AnyRequest, options: UploadOptions): 
   try {
     await readParts(
       request,
-      { ...EXTRAS, maxBodySize, timeout },
+      { ...EXTRAS, maxBodySize, timeout, oversized: () => destination.tooLarge() },
       {
         field() {},
         async file(name, source) {
@@ -66,9 +66,7 @@ export async function receiveUpload(input: AnyRequest, options: UploadOptions): 
     const identifier = await holdUpload(destination.storages, upload.path, label, destination.holdOptions);
     return { identifier, ...label, size };
   } catch (error) {
-    const isOversized = Number(headerOf(request, 'content-length')) > maxBodySize;
-    if (hasCode(error, 'FILE_TOO_LARGE') || isOversized) throw destination.tooLarge();
-    throw error;
+    throw hasCode(error, 'FILE_TOO_LARGE') ? destination.tooLarge() : error;
   } finally {
     await upload?.release();
   }
