@@ -63,6 +63,24 @@ export function postgresSuite(test, servers) {
 }
 
 export function mariadbSuite(test, servers) {
+  test("settling asks for its lock again when it is made a deadlock's victim", () =>
+    withApp(servers, {}, async (app) => {
+      const record = await seed(app);
+      const { driver } = app;
+      app.around = (step, run) => {
+        if (step !== 'commit') return run();
+        app.around = undefined;
+        driver.beginTransaction = async () => {
+          delete driver.beginTransaction;
+          throw fault('ER_LOCK_DEADLOCK', 'on purpose');
+        };
+        return run();
+      };
+      await record.update({ map: app.upload('new') });
+      assert.equal(await tagsOf(app), [{ ...SEEDED, map: 'new' }]);
+      await assertPromise(app);
+    }));
+
   test('a transaction with an old snapshot builds on the latest row and blobs', () =>
     withApp(servers, { storage: 'database' }, async (app) => {
       const { db, Treasure, upload } = app;

@@ -1,28 +1,41 @@
 import type { Id, LockedRow, Row } from '../attachment/adapter.js';
 import { recordGone } from '../attachment/lifecycle.js';
 import { declarationOf } from '../attachment/model.js';
-import { StashError } from '../errors.js';
+import { hasCode, StashError } from '../errors.js';
 import { lockRowAndId, type TableGateway } from './gateway.js';
+
+const MAX_ATTEMPTS = 5;
 
 type Named = { name: string };
 
 export const nameOf = (Model: Named): string => declarationOf(Model)?.name ?? Model.name;
 
 /** An adapter's `lock`. Inside an open transaction it is a savepoint, so failed work leaves no trace. */
-export function withLockedRow<Handle extends object, T>(
+export async function withLockedRow<Handle extends object, T>(
   table: TableGateway<Handle>,
   Model: Named,
   id: Id,
   work: (row: LockedRow | null) => Promise<T>,
 ): Promise<T> {
-  return table.transactions.transaction(table.db, async (trx) => {
-    const values = await lockRowAndId({
-      lockRow: () => table.lockRow(trx, id),
-      lockId: table.lockId?.bind(table, trx, id),
-      find: () => table.find(trx, id),
-    });
-    return work(values ? { values, update: (row) => updateRow(table, trx, Model, id, row) } : null);
-  });
+  const { db, transactions } = table;
+  for (let attempt = 1; ; attempt++) {
+    let isLocked = false;
+    try {
+      return await transactions.transaction(db, async (trx) => {
+        const values = await lockRowAndId({
+          lockRow: () => table.lockRow(trx, id),
+          lockId: table.lockId?.bind(table, trx, id),
+          find: () => table.find(trx, id),
+        });
+        isLocked = true;
+        return work(values ? { values, update: (row) => updateRow(table, trx, Model, id, row) } : null);
+      });
+    } catch (error) {
+      // MySQL can make a victim of one who only waits for a row that others delete and insert.
+      const mayRetry = !isLocked && !transactions.scope(db) && hasCode(error, 'ER_LOCK_DEADLOCK');
+      if (!mayRetry || attempt === MAX_ATTEMPTS) throw error;
+    }
+  }
 }
 
 export async function updateRow<Handle extends object>(

@@ -28,7 +28,7 @@ export async function race(app, { seed: start, writers = 3, count }) {
       isOver = true;
     });
     const checking = async () => {
-      for (; !isOver; await setTimeout(40)) if (await spotCheck(app, 2)) checks++;
+      for (; !isOver; await setTimeout(40)) if (await spotCheck(app, 2).catch(unlessDeadlock)) checks++;
     };
     [events] = await allFinished([racing, checking()]);
   });
@@ -129,6 +129,10 @@ async function runTogether(app, jobs, meanwhile = async () => {}) {
   } finally {
     for (const writer of writers) writer.kill();
   }
+}
+
+function unlessDeadlock(error) {
+  if (error.code !== 'ER_LOCK_DEADLOCK') throw error;
 }
 
 const valuesOf = (events, name) => events.filter((event) => name in event).map((event) => event[name]);
