@@ -7,14 +7,17 @@ if (process.env.STASH_SKIP_BUILD) process.exit(0);
 
 rmSync(join(root, 'dist'), { recursive: true, force: true });
 
-const declared = await tsc('--project', root, '--emitDeclarationOnly');
-if (declared.failed) {
-  console.error(declared.all);
-  process.exit(1);
+for (const project of [root, join(root, 'src/browser')]) {
+  const declared = await tsc('--project', project, '--emitDeclarationOnly');
+  if (declared.failed) {
+    console.error(declared.all);
+    process.exit(1);
+  }
 }
 
 const programs = Object.values(manifest.bin ?? {});
-const entries = [...Object.values(manifest.exports).map((entry) => entry.default), ...programs];
+const { './browser': _, ...forNode } = manifest.exports;
+const entries = [...Object.values(forNode).map((entry) => entry.default), ...programs];
 const sourceOf = (file) => join(root, file.replace(/^(\.\/)?dist/, 'src').replace(/\.js$/, '.ts'));
 
 // Node loads a few shared chunks in half the time that it takes for a hundred small modules.
@@ -35,3 +38,5 @@ await build({
 });
 
 for (const program of programs) chmodSync(join(root, program), 0o755);
+
+await import('./build-browser.mjs');

@@ -1,0 +1,220 @@
+import { Card } from './card.js';
+import { editFraming, type Framing } from './dialog.js';
+import { part } from './dom.js';
+import { checkFile, describeFailure } from './failures.js';
+import { watchForFiles } from './intake.js';
+import { Item } from './item.js';
+import { onConfigure } from './options.js';
+import { type Settings, settingsOf } from './settings.js';
+import { Shell } from './shell.js';
+import { SubmitGuard } from './submit-guard.js';
+import type { TextKey } from './text.js';
+import { upload } from './transport.js';
+
+/** Runs one field. Each action changes the items, and `render` then brings the page in line. */
+export class Field {
+  readonly chooser: HTMLInputElement;
+  readonly #list: HTMLElement;
+  readonly #settings: Settings;
+  readonly #shell: Shell;
+  readonly #guard = new SubmitGuard();
+  readonly #cardOf = new WeakMap<Element, Card>();
+  #connection?: AbortController;
+  #sorting?: Promise<void>;
+  #isEditing = false;
+  #notice?: string;
+
+  constructor(
+    private readonly host: HTMLElement,
+    readonly fieldset: HTMLElement,
+  ) {
+    this.#settings = settingsOf(host);
+    for (const stale of fieldset.querySelectorAll('[data-added]')) stale.remove();
+    this.chooser = part<HTMLInputElement>(fieldset, 'input[type=file]');
+    this.#list = part(fieldset, '.stash-items');
+    this.#shell = new Shell(fieldset, this.chooser, this.#settings);
+    for (const element of this.#list.querySelectorAll<HTMLElement>('.stash-item'))
+      this.#adopt(new Item(element));
+    for (const item of this.#items) if (!item.isStored) item.showFraming();
+    host.dataset.ready = '';
+  }
+
+  connect(): void {
+    this.#connection = new AbortController();
+    const { signal } = this.#connection;
+    const onSubmit = (event: Event) => this.#onSubmit(event as SubmitEvent);
+    this.host.getRootNode().addEventListener('submit', onSubmit, { signal, capture: true });
+    watchForFiles(this.host, this.chooser, signal, (files) => this.#add(files));
+    onConfigure.add(this.#render);
+    this.#render();
+  }
+
+  disconnect(): void {
+    this.#connection?.abort();
+    onConfigure.delete(this.#render);
+  }
+
+  cancelUploads(): void {
+    this.#guard.release();
+    for (const item of this.#items) if (item.transfer) item.discard();
+  }
+
+  get #cards(): Card[] {
+    return [...this.#list.children].flatMap((element) => this.#cardOf.get(element) ?? []);
+  }
+
+  get #items(): Item[] {
+    return this.#cards.map(({ item }) => item);
+  }
+
+  #adopt(item: Item): Card {
+    const card: Card = new Card(item, this.#settings, {
+      move: (by) => this.#move(item, by),
+      frame: (kind) => this.#frame(item, kind),
+      remove: () => this.#remove(card),
+      restore: () => this.#mark(item, false),
+      retry: () => this.#send(card),
+    });
+    this.#cardOf.set(item.element, card);
+    return card;
+  }
+
+  #add(files: File[]): void {
+    const { many, size } = this.#settings;
+    const template = part<HTMLTemplateElement>(this.host, 'template');
+    this.#shell.clearErrors();
+    for (const file of many ? files : files.slice(0, 1)) {
+      const item = Item.forFile(file, template, size(file.size));
+      if (!many) {
+        item.copyText(
+          this.#items.findLast(({ counts }) => counts)?.element ?? this.fieldset.querySelector('.stash-new'),
+        );
+        for (const older of this.#items) if (older.transfer || older.failure) older.discard();
+      }
+      this.#list.append(item.element);
+      void this.#send(this.#adopt(item));
+    }
+    if (!many && files[1]) this.#tell(this.#settings.say('tooMany', { name: files[1].name, max: 1 }));
+  }
+
+  async #send({ item, progress }: Card): Promise<void> {
+    const { file } = item;
+    if (!file) return;
+    const { many } = this.#settings;
+    const others = () => this.#items.filter((other) => other !== item);
+    item.failure = checkFile(file, many ? others().filter(({ counts }) => counts).length : 0, this.#settings);
+    if (item.failure) return this.#tell();
+
+    item.transfer = new AbortController();
+    const { signal } = item.transfer;
+    const onProgress = (fraction: number) => progress.setAttribute('value', String(fraction));
+    onProgress(0);
+    this.#tell();
+    try {
+      item.hold(await upload(file, this.#settings, { signal, onProgress }));
+      if (!many) for (const older of others()) if (!older.isStored) older.discard();
+    } catch (error) {
+      if (signal.aborted) return;
+      item.failure = describeFailure(error, file, this.#settings);
+    }
+    item.transfer = undefined;
+    if (!item.failure) this.#report('uploaded', item);
+    this.#guard.resume(this.#items);
+    this.#render();
+  }
+
+  #remove(card: Card): void {
+    const { item } = card;
+    // Whoever takes a file out is not done with the form, so it must not go off by itself.
+    this.#guard.release();
+    if (item.isStored) {
+      this.#mark(item, true);
+      return;
+    }
+    const cards = this.#cards;
+    const neighbour = cards[cards.indexOf(card) + 1] ?? cards[cards.indexOf(card) - 1];
+    item.discard();
+    this.#changed(item.transfer ? 'cancelled' : 'removed', item);
+    (neighbour ?? this.chooser).focus();
+  }
+
+  #mark(item: Item, removed: boolean): void {
+    item.isRemoved = removed;
+    this.#changed(removed ? 'removed' : 'restored', item);
+  }
+
+  /** It is the neighbour that moves, since an element loses the focus when it does. */
+  #move(item: Item, by: 1 | -1): void {
+    const neighbour = this.#items[this.#items.indexOf(item) + by]?.element;
+    if (!neighbour) return;
+    item.element.insertAdjacentElement(by > 0 ? 'beforebegin' : 'afterend', neighbour);
+    item.element.scrollIntoView({ block: 'nearest' });
+    this.#changed('moved', item);
+  }
+
+  async #frame(item: Item, kind: Framing): Promise<void> {
+    if (this.#isEditing) return;
+    this.#isEditing = true;
+    this.#guard.release();
+    this.#tell();
+    item.element.ariaBusy = 'true';
+    try {
+      if (await editFraming(item, kind, this.#settings)) this.#changed();
+    } catch (error) {
+      console.error(error);
+      this.#tell(this.#settings.say('cannotEdit', { name: item.name }));
+    }
+    item.element.ariaBusy = null;
+    this.#isEditing = false;
+  }
+
+  #onSubmit(event: SubmitEvent): void {
+    if (event.target !== this.chooser.form) return;
+    const obstacle = this.#guard.check(event, this.#items);
+    this.#tell();
+    if (obstacle?.failure) this.#cardOf.get(obstacle.element)?.focus();
+    if (obstacle) this.#shell.revealNotice();
+  }
+
+  #changed(news?: TextKey, item?: Item): void {
+    this.#notice = undefined;
+    this.#report(news, item);
+  }
+
+  #report(news?: TextKey, item?: Item): void {
+    this.#render();
+    if (news && item) {
+      const place = { position: this.#items.indexOf(item) + 1, count: this.#items.length };
+      this.#shell.announce(this.#settings.say(news, { name: item.name, ...place }));
+    }
+    this.host.dispatchEvent(new Event('change', { bubbles: true }));
+  }
+
+  /** Renders, with a notice that stays until the visitor's next action. */
+  #tell(notice?: string): void {
+    this.#notice = notice;
+    this.#render();
+  }
+
+  readonly #render = (): void => {
+    const { many, say } = this.#settings;
+    const cards = this.#cards;
+    const newest = cards.findLastIndex(({ item }) => item.counts);
+    for (const [index, card] of cards.entries()) {
+      card.item.element.hidden = !many && index < newest;
+      card.render(index + 1, cards.length);
+    }
+    const { notice } = this.#guard;
+    this.#shell.render(newest >= 0, notice ? say(notice) : this.#notice);
+    if (many && cards.length > 1) this.#sorting ??= this.#loadSorting();
+  };
+
+  /** If it cannot be loaded, the buttons still reorder. */
+  #loadSorting(): Promise<void> {
+    const onMoved = (element: HTMLElement) => this.#changed('moved', this.#cardOf.get(element)?.item);
+    return import('./sortable.js').then(
+      ({ makeSortable }) => makeSortable(this.#list, onMoved),
+      console.error,
+    );
+  }
+}
