@@ -19,13 +19,17 @@ export async function setFilesAside(record: object, force = false): Promise<void
 
 /**
  * Begins a save: validates the record's new files, and stages them. `judge` may add the record's own
- * issues to those of its files. With any issue, it throws a `ValidationError`.
+ * issues to those of its files. With any issue, it throws a `ValidationError`. With `only`, attachments
+ * that it does not name keep their changes for a later save.
  */
 export async function stageSave(
   record: object,
   judge: (issues: ValidationIssue[]) => ValidationIssue[] | Promise<ValidationIssue[]> = (issues) => issues,
+  only?: readonly string[],
 ): Promise<Change> {
-  const drafts = attachersOf(record).map((attacher) => new Draft(attacher));
+  const editsOf = ({ attachment, edits }: Attacher) =>
+    only?.includes(attachment.attr) === false ? [] : edits;
+  const drafts = attachersOf(record).map((attacher) => new Draft(attacher, editsOf(attacher)));
   const issues = await judge((await allFinished(drafts.map((draft) => draft.validate()))).flat());
   if (issues.length) {
     // Afterwards, since a storage in the database would lose them in the rollback that follows.
