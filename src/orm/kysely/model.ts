@@ -34,10 +34,16 @@ function gateway(db: UntypedDb, table: string, key: string): TableGateway<Untype
     lockId: dialect === 'postgres' ? lockId : undefined,
 
     async find(on, id) {
+      const query = () => select(on, id).executeTakeFirst();
+      // A refusal would abort the whole transaction, but for a savepoint.
+      const isShielded = dialect === 'postgres' && typeof id === 'string' && on !== db;
       try {
-        return await select(on, id).executeTakeFirst();
+        const row = await (isShielded ? transactions.transaction(db, query) : query());
+        // MySQL reads '1x' as 1.
+        const found = String(row?.[key]);
+        return /^-?\d+$/.test(found) && found !== String(id) ? undefined : row;
       } catch (error) {
-        if (hasCode(error, ...NOT_A_KEY) && !on.isTransaction) return undefined;
+        if (hasCode(error, ...NOT_A_KEY) && (isShielded || !on.isTransaction)) return undefined;
         throw error;
       }
     },
