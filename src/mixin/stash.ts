@@ -6,13 +6,17 @@ import type { Declaration } from '../attachment/options.js';
 import { invalidOption, StashError } from '../errors.js';
 import { filesJson } from './json.js';
 import { methods } from './methods.js';
-import type { Attachments, Stashed, StashOptions } from './types.js';
+import type { Attachments, StashedWith, StashOptions } from './types.js';
 
 /** Gives a subclass of `Base` with file attachments. Extend it: your class's name becomes its folder's. */
-export function stash<Base extends ModelClass, const A extends Attachments<InstanceType<Base>>>(
+export function stash<
+  Base extends ModelClass,
+  const A extends Attachments<InstanceType<Base>>,
+  Typing = unknown,
+>(
   Base: Base,
-  options: StashOptions<InstanceType<Base>, A>,
-): Stashed<Base, A> {
+  options: StashOptions<InstanceType<Base>, A> & { adapter?: Adapter & { '~typing'?: Typing } },
+): StashedWith<Base, A, Typing> {
   if (typeof Base !== 'function') throw invalidOption("stash()'s first argument", 'a class', Base);
   const own = options as unknown as Declaration;
   checkDeclaration(own);
@@ -25,7 +29,7 @@ export function stash<Base extends ModelClass, const A extends Attachments<Insta
   if (!parent) defineMethods(Model.prototype);
   for (const attr of Object.keys(own.attachments)) defineAccessor(Model.prototype, attr);
   adapter.install?.(Model, Object.keys(own.attachments));
-  return Model as unknown as Stashed<Base, A>;
+  return Model as unknown as StashedWith<Base, A, Typing>;
 }
 
 /** Nameless, so that no two models can come to share a folder through a name of ours. */

@@ -50,6 +50,19 @@ export class Upload {
   open(signal: AbortSignal): Promise<Opened> {
     return this.#source.open(signal);
   }
+
+  /** Database drivers turn an object into JSON or text, which would keep the name and lose the file. */
+  toJSON(): never {
+    throw new StashError(
+      'ATTACHMENT_BYPASSED',
+      `The upload ${show(this.name ?? this.type ?? 'with no name')} cannot be turned into text, as a query of ` +
+        "your own would do. Assign it to a record's attachment, and save the record.",
+    );
+  }
+
+  [Symbol.toPrimitive](): never {
+    return this.toJSON();
+  }
 }
 
 /** Reads an assigned value. `undefined` means "leave the attachment as it is". */

@@ -1,0 +1,3 @@
+export type { RecordClass, RecordMethods } from '../adapter.js';
+export { model } from './model.js';
+export { transaction } from './transaction.js';
