@@ -1,0 +1,138 @@
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { PrismaBetterSqlite3 } from '@prisma/adapter-better-sqlite3';
+import { PrismaMariaDb } from '@prisma/adapter-mariadb';
+import { PrismaPg } from '@prisma/adapter-pg';
+import { doctor, fromBase64, memory, stash } from 'stash-magic';
+import { model, transaction } from 'stash-magic/prisma';
+import { test } from 'uvu';
+import * as assert from 'uvu/assert';
+import { failure, textFile } from '../../support/treasures.js';
+import { conforms, recordSubject } from '../support/conformance.js';
+import { addressOf, freshDatabase, query, SPOIL_COMMIT, stopDatabases } from '../support/databases.js';
+import { expectToCompile, RECORD_TYPES, runExample, sampleOn, workFolder } from '../support/examples.js';
+import { closeAll, closing, contents } from '../support/storage.js';
+import { generate, here } from './generate.js';
+
+test.after.each(closeAll);
+test.after(stopDatabases);
+
+const schemaFor = (dialect) => `
+generator client {
+  provider = "prisma-client"
+  output   = "generated"
+}
+datasource db {
+  provider = "${dialect === 'postgres' ? 'postgresql' : dialect}"
+}
+model Treasure {
+  id       Int     @id @default(autoincrement())
+  name     String? @unique
+  map      String?
+  photos   String?
+  map_size Int?
+  @@map("treasures")
+}
+model SeaChest {
+  code String  @id @default(uuid()) @map("chest_code") ${dialect === 'postgres' ? '@db.Uuid' : ''}
+  map  String? @map("map_data")
+}`;
+
+const clients = new Map();
+
+async function open(config, poolSize = 5, { schema, ...options } = {}) {
+  const { dialect } = config;
+  if (!clients.has(dialect)) {
+    const folder = workFolder(here);
+    await generate(folder, schemaFor(dialect));
+    clients.set(dialect, await import(pathToFileURL(join(folder, 'generated/client.ts')).href));
+  }
+  const adapters = {
+    sqlite: () => new PrismaBetterSqlite3({ url: config.file }),
+    postgres: () => new PrismaPg({ ...addressOf(config), max: poolSize }, { schema }),
+    mysql: () => new PrismaMariaDb({ ...addressOf(config), connectionLimit: poolSize }),
+  };
+  return new (clients.get(dialect).PrismaClient)({ adapter: adapters[dialect](), ...options });
+}
+
+conforms(test, async (config, poolSize) => {
+  const prisma = await open(config, poolSize);
+  return {
+    ...recordSubject((options) => class Treasure extends stash(model(prisma, 'treasure'), options) {}),
+    transaction: (work) => transaction(prisma, work),
+    spoilCommit: (trx) => trx.$executeRawUnsafe(SPOIL_COMMIT),
+    close: () => prisma.$disconnect(),
+  };
+});
+
+async function setUp(options, ...statements) {
+  const config = await freshDatabase('postgres', ...statements);
+  const prisma = await open(config, 1, options);
+  closing(() => prisma.$disconnect());
+  const storage = memory();
+  const define = (Base) => class Treasure extends stash(Base, { storage, attachments: { map: {} } }) {};
+  return { config, prisma, define, files: () => contents(storage) };
+}
+
+test("from takes a row of one's own query, and Prisma's own create refuses an upload", async () => {
+  const { prisma, define, files } = await setUp();
+  const Treasure = define(model(prisma, 'treasure'));
+  const upload = () => fromBase64('b25l', { name: 'a.txt' });
+  for (const map of [upload(), textFile('one')]) {
+    assert.instance(await prisma.treasure.create({ data: { map } }).catch((error) => error), Error);
+  }
+  const row = await prisma.treasure.create({ data: { name: 'a' } });
+  await Treasure.from(row).update({ map: upload() });
+  assert.equal([await prisma.treasure.count(), await files()], [1, { 'Treasure/1/map.txt': 'one' }]);
+});
+
+test("a uuid key, mapped columns and the driver's schema", async () => {
+  const table = 'create table sea."SeaChest" (chest_code uuid primary key, map_data text)';
+  const { prisma, define, files } = await setUp({ schema: 'sea' }, 'create schema sea', table);
+  const Treasure = define(model(prisma, 'seaChest', { key: 'code' }));
+  const { code } = await Treasure.create({ map: textFile('one') });
+  assert.is(await Treasure.find('7'), null);
+  await transaction(prisma, async () => {
+    assert.is(await Treasure.find('7'), null);
+    await (await Treasure.find(code)).update({ map: textFile('two') });
+  });
+  assert.equal(await files(), { [`Treasure/${code}/map.txt`]: 'two' });
+});
+
+test('a row that an extension hides keeps its files', async () => {
+  const { prisma, define, files } = await setUp();
+  const hide = ({ args, query: run }) =>
+    run({ ...args, where: { AND: [args.where ?? {}, { name: 'shown' }] } });
+  const hiding = prisma.$extends({ query: { treasure: { findFirst: hide, findMany: hide } } });
+  const Treasure = define(model(hiding, 'treasure'));
+  await Treasure.create({ name: 'hidden', map: textFile('one') });
+  await doctor(Treasure, { prune: true, force: true });
+  assert.equal(await files(), { 'Treasure/1/map.txt': 'one' });
+});
+
+test("a model on Prisma's own transaction, and an unknown model, are refused", async () => {
+  const { config, prisma, define } = await setUp();
+  const create = (trx) => define(model(trx, 'treasure')).create({ map: textFile('one') });
+  await failure('FOREIGN_TRANSACTION', prisma.$transaction(create));
+  assert.equal(await query(config, 'select * from treasures'), []);
+  assert.match(
+    (await failure('INVALID_OPTION', () => model(prisma, 'Treasure'))).message,
+    'treasure, seaChest',
+  );
+});
+
+test('the example of docs/prisma.md runs, and is strictly typed', async () => {
+  const folder = workFolder(here);
+  const example = sampleOn('prisma', 'mts');
+  const table = 'create table "Treasure" (id serial primary key, name text not null, map text)';
+  await generate(folder, sampleOn('prisma', 'prisma'));
+  await runExample(folder, example, await freshDatabase('postgres', table));
+  const mistakes = `
+    // @ts-expect-error: no such model
+    model(prisma, 'chest');
+    // @ts-expect-error: Prisma's own create takes no upload
+    prisma.treasure.create({ data: { name: 'a', map: fromPath('a') } });`;
+  await expectToCompile(folder, { example: example + RECORD_TYPES + mistakes });
+});
+
+test.run();
