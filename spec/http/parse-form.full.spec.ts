@@ -60,6 +60,9 @@ test('each limit gives 413 and names its option', async () => {
     const error = await failure('REQUEST_TOO_LARGE', parse(post(formOf(fields)), limits));
     assert.equal([error.status, error.message.includes(Object.keys(limits)[0])], [413, true]);
   }
+  const nameless = `--B\r\nContent-Disposition: form-data; name="photos"\r\nContent-Type: application/octet-stream\r\n\r\nx\r\n`;
+  const request = post(`${nameless.repeat(3)}--B--`, '/', { headers: MULTIPART });
+  await failure('REQUEST_TOO_LARGE', parse(request, { maxFiles: 2 }));
   const full = { photos: [file, file], a: '1', b: '2' };
   await Treasure.create(await parse(post(formOf(full)), { maxFiles: 2, maxFields: 2 }));
   await failure('REQUEST_TOO_LARGE', parse(formOf(full), { maxFiles: 1 }));

@@ -83,7 +83,8 @@ function readStream(
         const upload = await SpooledUpload.from(source, { maxSize, timeout: Infinity });
         // A file input that was left empty.
         if (!upload.size && !upload.name) return await upload.release();
-        spooled.push(upload);
+        // Counted here too, since a part with no file name may turn out to hold bytes.
+        if (spooled.push(upload) > limits.maxFiles) throw tooLarge('more files', 'maxFiles', limits.maxFiles);
         form.addFile(attachment, upload);
       } catch (error) {
         if (!hasCode(error, 'FILE_TOO_LARGE')) throw error;

@@ -68,8 +68,13 @@ export function fieldErrors(attacher: Attacher, given?: unknown): FieldError[] {
   );
   const issues = given ?? Reflect.get(record, 'errors');
   const others = (Array.isArray(issues) ? issues : [])
-    .filter((issue) => issue?.attr === attachment.attr)
-    .map(({ message }) => ({ message: String(message) }))
+    .filter((issue) => (issue?.attr ?? issue?.path) === attachment.attr)
+    .map(({ attr, path, message }) => ({ message: attr ? String(message) : withoutSubject(message, path) }))
     .filter(({ message }) => !ofFiles.some((error) => error.message === message));
   return [...others, ...ofFiles];
+}
+
+/** Sequelize's messages begin with the attribute's name, where ours read on from a label. */
+function withoutSubject(message: string, subject: string): string {
+  return message.startsWith(`${subject} `) ? message.slice(subject.length + 1) : message;
 }

@@ -1,6 +1,5 @@
 import type { Attacher } from '../attachment/attacher.js';
 import type { Attachment } from '../attachment/attachment.js';
-import type { ValidationIssue } from '../attachment/messages.js';
 import { FormEdit } from '../attachment/submission.js';
 import { invalidOption } from '../errors.js';
 import { blankTextsHtml, type Field, input, itemHtml, span, tag, templateHtml } from './field-item.js';
@@ -21,7 +20,7 @@ export interface FileFieldOptions {
   /** Has the widget upload straight to the storage. */
   direct?: boolean;
   /** Default: the record's own `errors`. */
-  errors?: readonly Pick<ValidationIssue, 'attr' | 'message'>[];
+  errors?: readonly (({ attr: string } | { path: string | null }) & { message: string })[];
   text?: FieldText;
   /** More attributes for the outer element. */
   html?: Readonly<Record<string, AttributeValue>>;
