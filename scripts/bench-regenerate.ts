@@ -75,18 +75,27 @@ async function report(count: number, tasks: string[]) {
         `--measure=${task}`,
         `--folder=${folder}`,
       ];
+      const before = coreTimes();
       const output = execFileSync(process.execPath, [...process.execArgv, '--expose-gc', ...args]);
+      const after = coreTimes();
+      const busy = 100 * (1 - (after.idle - before.idle) / (after.all - before.all));
       const { files, seconds, heap, rss } = JSON.parse(String(output));
       if (files !== count) throw new Error(`${task} got through ${files} of ${count} files.`);
       const time = `${seconds.toFixed(1)} s, ${((seconds * 1000) / count).toFixed(3)} ms each`;
       const memory = `live heap ${(heap / 1e6).toFixed(1)} MB, peak RSS ${(rss / 1e6).toFixed(0)} MB`;
       console.log(
-        `${task.padEnd(10)} ${String(count).padStart(7)}: ${time}, ${memory}, load ${loadavg()[0]?.toFixed(1)}`,
+        `${task.padEnd(10)} ${String(count).padStart(7)}: ${time}, ${memory}, cores ${busy.toFixed(0)}% busy, load ${loadavg()[0]?.toFixed(1)}`,
       );
     }
   } finally {
     rmSync(folder, { recursive: true, force: true });
   }
+}
+
+function coreTimes() {
+  const sum = (numbers: number[]) => numbers.reduce((total, each) => total + each);
+  const times = cpus().map((core) => core.times);
+  return { idle: sum(times.map(({ idle }) => idle)), all: sum(times.flatMap(Object.values)) };
 }
 
 /** The live heap is the most that was left after a collection, forced every two seconds. */

@@ -1,5 +1,7 @@
+import { execFile } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
+import { promisify } from 'node:util';
 import { regenerate } from 'stash-magic';
 import { bullmq, regenerateOnWorkers, startWorker } from 'stash-magic/bullmq';
 import { test } from 'uvu';
@@ -140,6 +142,31 @@ test('a server that never answers holds up no save, and regenerate catches up', 
   assert.equal(await regenerate(Treasure, { stale: true }), { done: 2, skipped: 0, failed: [] });
   assert.is(String(bytes('Treasure/2/map.a.txt')), 'a map');
   assert.ok((await Treasure.find(2)).stylesReady('map'));
+});
+
+test('a process can exit once it has closed its queue and its worker, even with Redis down', async () => {
+  const script = `
+    import { bullmq, startWorker } from 'stash-magic/bullmq';
+    import { startRedis } from './spec/support/redis.ts';
+    import { textFile, treasures } from './spec/support/treasures.ts';
+    const redis = await startRedis();
+    const queue = bullmq({ connection: redis.config, timeout: 100 });
+    const { Treasure } = treasures({ map: {} }, { queue });
+    let worker;
+    await new Promise((onJob) => {
+      worker = startWorker(Treasure, { onJob });
+      Treasure.create({ map: textFile('up') });
+    });
+    await redis.stop();
+    await Treasure.create({ map: textFile('down') });
+    await Promise.all([worker.close(), queue.close()]);
+    console.log('closed');`;
+  const args = ['--import', 'tsx', '--input-type=module', '--eval', script];
+  const cwd = new URL('../..', import.meta.url);
+  assert.is(
+    (await promisify(execFile)(process.execPath, args, { cwd, timeout: 120_000 })).stdout,
+    'closed\n',
+  );
 });
 
 test('regenerates on the workers, with progress and with failures that are not tried twice', async () => {

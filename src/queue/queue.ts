@@ -27,6 +27,7 @@ export interface BullmqQueue extends Queue {
 /** Jobs that may wait in memory for Redis to come back. */
 const MAX_OVERDUE = 10_000;
 const FAILED_JOBS_KEPT = 1000;
+const CLOSE_TIMEOUT = 1000;
 
 /** A model's `queue`. It connects at the first upload. */
 export function bullmq(options: BullmqOptions): BullmqQueue {
@@ -41,7 +42,7 @@ export class StyleQueue implements BullmqQueue {
   #bull?: BullQueue;
   #lastError?: unknown;
   /** Jobs that no save is waiting for any more, and that Redis has not taken yet. */
-  #overdue = 0;
+  readonly #overdue = new Set<Promise<unknown>>();
 
   constructor(options: BullmqOptions) {
     checkKeys("bullmq()'s options", options, [
@@ -89,14 +90,14 @@ export class StyleQueue implements BullmqQueue {
 
   /** The first save to find Redis down waits for `timeout`. Those that follow do not wait at all. */
   async add(job: StyleJob): Promise<void> {
-    if (this.#overdue >= MAX_OVERDUE) throw this.#unavailable();
+    if (this.#overdue.size >= MAX_OVERDUE) throw this.#unavailable();
     const options = { jobId: `upload-${job.token}`, removeOnComplete: true, removeOnFail: FAILED_JOBS_KEPT };
     const adding = this.bull.add('upload', job, options);
     try {
-      await this.within(this.#overdue ? 0 : this.#timeout, adding);
+      await this.within(this.#overdue.size ? 0 : this.#timeout, adding);
     } catch (error) {
-      const settled = () => void this.#overdue--;
-      this.#overdue++;
+      const settled = () => this.#overdue.delete(adding);
+      this.#overdue.add(adding);
       adding.then(settled, settled);
       throw error;
     }
@@ -116,8 +117,11 @@ export class StyleQueue implements BullmqQueue {
   async close(): Promise<void> {
     const bull = this.#bull;
     this.#bull = undefined;
-    // A polite goodbye waits for an answer.
-    if (bull) await this.within(1000, bull.close()).catch(() => void bull.disconnect().catch(() => {}));
+    this.#overdue.clear();
+    if (!bull) return;
+    // Its answer shows that all earlier jobs have arrived. BullMQ's own close would wait for ever for one.
+    await this.within(CLOSE_TIMEOUT, bull.count()).catch(() => {});
+    await bull.getBackend().close(true);
   }
 
   #unavailable(): StashError {

@@ -3,9 +3,10 @@ import { UnrecoverableError, Worker } from 'bullmq';
 import { type Id, unpackId } from '../attachment/adapter.js';
 import { messageOf, StashError, warn } from '../errors.js';
 import { checkKeys, checkNumber } from '../image/check.js';
+import { allFinished } from '../limit.js';
 import { type Models, modelsIn } from '../maintenance/models.js';
 import { isHopeless, type Job, runJob } from './jobs.js';
-import { queuesOf } from './queue.js';
+import { queuesOf, type StyleQueue } from './queue.js';
 
 export interface WorkerOptions {
   /** Jobs at once, for each queue. Default: twice the number of cores. */
@@ -31,6 +32,7 @@ export interface StyleWorker {
 
 /** How often a job may lose its worker before it counts as what kills them. */
 const MAX_STALLS = 3;
+const CLOSE_TIMEOUT = 10_000;
 const QUIET_PERIOD = 60_000;
 
 /** Works on the jobs of these models' queues until it is closed. It waits for Redis whenever that is down. */
@@ -40,7 +42,6 @@ export function startWorker(given: Models, options: WorkerOptions = {}): StyleWo
   const { concurrency = 2 * availableParallelism(), stallTimeout = 30_000, onJob = warnOfFailure } = options;
   checkNumber('concurrency', concurrency, 1, 10_000);
   checkNumber('stallTimeout', stallTimeout, 100, 86_400_000);
-  const running = new Set<Promise<unknown>>();
 
   async function work(job: Job): Promise<boolean> {
     const where = { model: job.model, id: unpackId(job.id), attr: job.attr };
@@ -52,34 +53,36 @@ export function startWorker(given: Models, options: WorkerOptions = {}): StyleWo
     return changed;
   }
 
-  function track<T>(task: Promise<T>): Promise<T> {
+  const timing = { lockDuration: stallTimeout, stalledInterval: stallTimeout, maxStalledCount: MAX_STALLS };
+  const workers = queuesOf(models).map((queue) => consume(queue, work, { concurrency, ...timing }));
+  return { close: async () => void (await allFinished(workers.map((worker) => worker.close()))) };
+}
+
+function consume(queue: StyleQueue, work: (job: Job) => Promise<boolean>, settings: object): StyleWorker {
+  const running = new Set<Promise<unknown>>();
+  const track = (task: Promise<boolean>) => {
     running.add(task);
     return task.finally(() => running.delete(task));
-  }
-
-  const settings = {
-    concurrency,
-    lockDuration: stallTimeout,
-    stalledInterval: stallTimeout,
-    maxStalledCount: MAX_STALLS,
   };
-  const workers = queuesOf(models).map((queue) => {
-    const worker = new Worker<Job>(queue.name, ({ data }) => track(work(data)), {
-      ...queue.address,
-      ...settings,
-    });
-    return { queue, worker: worker.on('error', warnSparingly()) };
+  const worker = new Worker<Job>(queue.name, ({ data }) => track(work(data)), {
+    ...queue.address,
+    ...settings,
+  });
+  let isConnected = false;
+  worker.on('error', warnSparingly());
+  worker.on('ready', () => {
+    isConnected = true;
+  });
+  worker.on('ioredis:close', () => {
+    isConnected = false;
   });
 
   return {
     async close() {
-      const closing = workers.map(({ queue, worker }) => ({ queue, worker, closed: worker.close() }));
-      for (const { closed } of closing) closed.catch(() => {});
+      await worker.pause(true);
       while (running.size) await Promise.allSettled(running);
-      // With Redis down there is nobody to say goodbye to.
-      for (const { queue, worker, closed } of closing) {
-        await queue.within(5000, closed).catch(() => void worker.disconnect().catch(() => {}));
-      }
+      // A polite close reports the last results, and would wait for ever for a Redis that is down.
+      await queue.within(CLOSE_TIMEOUT, worker.close(!isConnected)).catch(warn);
     },
   };
 }
