@@ -72,7 +72,7 @@ test('refuses whatever JSON could forge, and names the wrapper', () => {
     [BYTES.toString('base64'), /fromBase64\(text\)/],
     ['{"name":"map.jpg","type":"image/jpeg","size":1}', /not an upload/],
     [{ path: file, originalname: 'a.jpg' }, /fromMulter\(file\)/],
-    [JSON.parse(JSON.stringify(fromPath(file))), /Pass a File/],
+    [JSON.parse(JSON.stringify({ ...fromPath(file) })), /Pass a File/],
     [BYTES.toJSON(), /Pass a File/],
     [{ size: 1, stream: 'x', pipe: 'x', on: 'x', getReader: 'x' }, /Pass a File/],
     [[BYTES], /one file/],

@@ -114,6 +114,8 @@ export const transactionRules: AdapterRules = {
     const other = new Promise<void>((resolve) => {
       start = resolve;
     }).then(() => probe.create({ name: 'kept', map: file('one') }));
+    // It is awaited below, and may fail before that.
+    other.catch(() => {});
     await rolledBack(probe, async (trx) => {
       await probe.create({ name: 'first' }, trx);
       start();
