@@ -1,12 +1,13 @@
 import { type Box, clamp, readBox, readPoint, type Size } from './box.js';
 import { added, create, loadImage } from './dom.js';
+import { turnWebp } from './webp.js';
 
 /** Pixels along the longer side of a preview that is drawn here. */
 const PREVIEW_SIDE = 800;
 
 /** The whole upright image, and the size in which the server measures it. */
 export interface Original extends Size {
-  image: HTMLImageElement;
+  image: HTMLImageElement | HTMLCanvasElement;
 }
 
 /** An item's preview, and the original behind it. */
@@ -16,7 +17,7 @@ export class Picture {
 
   constructor(
     private readonly item: HTMLElement,
-    file?: File,
+    private readonly file?: File,
   ) {
     const extension = /\.(\w{1,5})$/.exec(item.dataset.name ?? '')?.[1] ?? '';
     this.frame = added(create('div', { class: 'stash-thumb', 'aria-hidden': 'true' }));
@@ -29,6 +30,8 @@ export class Picture {
     const preview = create('img', { src, alt: '', loading: 'lazy', decoding: 'async', draggable: 'false' });
     preview.onerror = () => preview.remove();
     this.frame.append(preview);
+    if (!('unsaved' in item.dataset)) return;
+    void this.#turned().then((canvas) => canvas && preview.replaceWith(canvas));
   }
 
   /** A browser and the server need not agree on the size of an SVG, so a new one waits until it is saved. */
@@ -40,12 +43,24 @@ export class Picture {
   /** Browsers turn an image by its EXIF tag, as the server does, so both measure the same upright pixels. */
   async original(): Promise<Original> {
     const { url = '', width, height } = this.item.dataset;
-    const image = await loadImage(this.#objectUrl ?? url);
-    return {
-      image,
-      width: Number(width ?? image.naturalWidth),
-      height: Number(height ?? image.naturalHeight),
-    };
+    const image = (await this.#turned()) ?? (await loadImage(this.#objectUrl ?? url));
+    if (!width || !height) return { image, width: image.width, height: image.height };
+    const size = { width: Number(width), height: Number(height) };
+    if (size.width !== size.height && image.width === size.height && image.height === size.width) {
+      throw new Error(`The browser shows ${url} on its side, so a box drawn on it would be wrong.`);
+    }
+    return { image, ...size };
+  }
+
+  /** A file on another origin may be shown but not read, and EXIF data may be damaged. */
+  async #turned(): Promise<HTMLCanvasElement | undefined> {
+    const { type, url = '' } = this.item.dataset;
+    if (type !== 'image/webp') return undefined;
+    try {
+      return await turnWebp(this.file ?? (await (await fetch(url)).blob()));
+    } catch {
+      return undefined;
+    }
   }
 
   /** Shows the part that the styles will be made from. */
