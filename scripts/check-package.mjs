@@ -4,7 +4,7 @@
 // tarball of `npm pack`; with --git, the last commit through a git URL, which takes minutes because npm
 // first installs every development dependency.
 import assert from 'node:assert/strict';
-import { cpSync, existsSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { availableParallelism, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -25,6 +25,7 @@ try {
   await step('declares all that it imports', () => assert.deepEqual(undeclaredImports(installed), []));
   await step('brings no peer along', bringsNoPeer);
   await step('loads no peer in its core', loadsNoPeer);
+  await step('ships a widget that bundles, and that a server can import', bundlesWidget);
   await step('compiles in a strict project', compileApp);
   await step('does the main job by import', () => inApp`node out/by-import.js`);
   await step('does the main job by require()', () => inApp`node out/by-require.cjs`);
@@ -81,6 +82,21 @@ async function loadsNoPeer() {
   assert.ok(imports.includes('stash-magic'), 'the imports were not recorded');
   const isPeer = (specifier) => peers().some((name) => `${specifier}/`.startsWith(`${name}/`));
   assert.deepEqual(imports.filter(isPeer), []);
+}
+
+async function bundlesWidget() {
+  await inApp`node page.js`;
+  const out = join(app, 'bundled');
+  const flags = ['--bundle', '--splitting', '--format=esm', `--outdir=${out}`];
+  await inCheckout`esbuild ${join(app, 'page.js')} ${join(app, 'page.css')} ${flags}`;
+  const read = (...path) => readFileSync(join(...path), 'utf8');
+  assert.match(read(out, 'page.js'), /customElements\.define\("stash-field"/);
+  assert.doesNotMatch(read(out, 'page.js'), /cropper-canvas|sortable-chosen/, 'a library is not lazy');
+  assert.match(read(out, 'page.css'), /--stash-accent/);
+  assert.match(
+    read(installed, 'dist/browser/LICENSES.txt'),
+    /^cropperjs .*Copyright.*sortablejs .*Copyright/s,
+  );
 }
 
 async function compileApp() {

@@ -1,0 +1,3 @@
+import { configure } from 'stash-magic/browser';
+
+configure({ text: { retry: 'Try again' } });
