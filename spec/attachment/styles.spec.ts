@@ -1,8 +1,18 @@
 import { createHash } from 'node:crypto';
 import { readFile, writeFile } from 'node:fs/promises';
+import { crc32 } from 'node:zlib';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { assertColor, BLUE, CLEAR, paint, RED, readImage } from '../support/images.js';
+import {
+  assertColor,
+  BLUE,
+  CLEAR,
+  drawAnimation,
+  drawImage,
+  paint,
+  RED,
+  readImage,
+} from '../support/images.js';
 import { bytesOf, failure, imageFile, textFile, treasures } from '../support/treasures.js';
 
 const noisy = () => paint(64, 64, (x, y) => [(x * y * 37) % 256, (x * 91) % 256, (y * x * 13) % 256]);
@@ -67,6 +77,25 @@ test('original steps cap and strip the original, after its metadata is read', as
 
   await treasure.update({ map: null });
   assert.equal([row().map_size, row().map_content_type, row().taken_at], [null, null, null]);
+});
+
+test('an original that would lose pages or frames is never rewritten', async () => {
+  const pages = await drawAnimation({ format: 'tiff' });
+  const png = await drawImage();
+  const control = Buffer.from('acTL\0\0\0\x02\0\0\0\0', 'latin1');
+  const chunk = Buffer.concat([Buffer.of(0, 0, 0, 8), control, Buffer.alloc(4)]);
+  chunk.writeUInt32BE(crc32(control), 16);
+  const animatedPng = Buffer.concat([png.subarray(0, 33), chunk, png.subarray(33)]);
+  const { Treasure, bytes } = treasures({ map: { original: '20x', styles: { 'a.png': '8x' } } });
+
+  for (const map of [pages, animatedPng]) {
+    const treasure = await Treasure.create({ map });
+    await failure('NOT_REWRITABLE', treasure.imageMagick('map').flop());
+    assert.equal(bytes(`Treasure/${treasure.id}/${treasure.map.name}`), map);
+  }
+  await Treasure.create({ map: await drawAnimation() });
+  const gif = await readImage(bytes('Treasure/3/map.gif'));
+  assert.equal([gif.size, gif.frames], ['20x15', 3]);
 });
 
 test('a processor makes a style of any file, and cannot touch the original', async () => {

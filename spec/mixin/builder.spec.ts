@@ -152,7 +152,7 @@ test('a builder with nothing to work on says why', async () => {
   const { Treasure } = treasures({ map: {}, stamp: {} });
   const treasure = await Treasure.create({ map: textFile('a') });
   await failure('NOT_AN_IMAGE', treasure.imageMagick('map', 'a.png'));
-  await failure('NOT_AN_IMAGE', treasure.imageMagick('map'));
+  await failure('NOT_REWRITABLE', treasure.imageMagick('map'));
   await failure('NO_FILE', treasure.imageMagick('stamp', 'a.png'));
   await failure('INVALID_STYLE', () => treasure.imageMagick('map', '../a.png'));
   await failure('NOT_SAVED', new Treasure({ map: await imageFile() }).imageMagick('map', 'a.png'));

@@ -3,11 +3,11 @@ import { createReadStream } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
 import { hasCode } from '../errors.js';
-import type { OutputFormat, Source } from '../image/engine.js';
+import type { Source } from '../image/engine.js';
 import { placeholderOf, readExif } from '../image/metadata.js';
-import { probeImage } from '../image/probe.js';
+import { probeImage, rewritableFormat } from '../image/probe.js';
 import { defaultSteps } from '../image/steps.js';
-import { formatOf, stepsOf } from '../image/style.js';
+import { stepsOf } from '../image/style.js';
 import type { Scratch } from '../scratch.js';
 import { inspectFile } from '../upload/inspect.js';
 import { typeOfName } from '../upload/names.js';
@@ -26,10 +26,6 @@ export interface LocalFile {
 }
 
 const sourceOf = ({ path, file }: LocalFile): Source => ({ path, type: file.type });
-
-export function formatOfType(type: string): OutputFormat | undefined {
-  return type.startsWith('image/') ? formatOf(type.replace('/', '.')) : undefined;
-}
 
 /** Learns what an upload is from its content and headers, with no decoding, and applies the built-in rules. */
 export async function examine(
@@ -56,7 +52,7 @@ export async function examine(
   return { file: measured, problems: checkDimensions(attachment, image) };
 }
 
-/** Applies the `original` steps, which only a raster image can take. */
+/** Applies the `original` steps, unless the file is no raster image or would lose pages or frames. */
 export async function reshape(
   attachment: Attachment,
   record: object,
@@ -64,7 +60,7 @@ export async function reshape(
   scratch: Scratch,
 ): Promise<LocalFile> {
   const { options, limits, model } = attachment;
-  const format = formatOfType(local.file.type);
+  const format = options.original && (await rewritableFormat(sourceOf(local)));
   if (!options.original || !format || !attachment.canDraw(local.file)) return local;
 
   const steps = [

@@ -1,9 +1,10 @@
 import { StashError } from '../errors.js';
+import { rewritableFormat } from '../image/probe.js';
 import { defaultSteps, type Step } from '../image/steps.js';
 import { Scratch } from '../scratch.js';
 import type { Attacher } from './attacher.js';
 import type { Edit } from './edits.js';
-import { complete, formatOfType, measure } from './examine.js';
+import { complete, measure } from './examine.js';
 import { type StoredFile, sameUpload, withoutEmpty } from './file.js';
 import { withOriginal } from './hook.js';
 import type { NewFile } from './incoming.js';
@@ -32,11 +33,12 @@ async function prepare(attacher: Attacher, source: StoredFile, steps: readonly S
   const path = scratch.file();
   const type = await withOriginal(attacher, source, async (original) => {
     const from = await original.source();
-    const format = formatOfType(from.type);
+    const format = await rewritableFormat(from);
     if (!format) {
       throw new StashError(
-        'NOT_AN_IMAGE',
-        `${attachment.label(id)} is ${from.type}, which cannot be rewritten in place. Name a style to make.`,
+        'NOT_REWRITABLE',
+        `${attachment.label(id)} (${from.type}) is no raster image, or would lose pages or frames, so it ` +
+          'cannot be replaced in place. Name a style to make.',
       );
     }
     const outputs = [{ path, format, steps: [...defaultSteps(options), ...steps] }];

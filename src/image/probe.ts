@@ -1,7 +1,7 @@
 import { open } from 'node:fs/promises';
 import type { ImageInfo, OutputFormat, Source } from './engine.js';
 import { corrupt } from './failures.js';
-import { RASTER_TYPES, SVG } from './formats.js';
+import { FORMATS, RASTER_TYPES, SVG } from './formats.js';
 import { readBmp } from './headers/bmp.js';
 import { readGif } from './headers/gif.js';
 import { type Header, uprightSize } from './headers/header.js';
@@ -46,4 +46,12 @@ export async function readHeader({ path, type }: Source): Promise<Header | undef
 export async function probeImage(source: Source): Promise<ImageInfo | undefined> {
   const header = await readHeader(source);
   return header && { ...uprightSize(header), frames: header.frames, pixels: header.pixels };
+}
+
+/** The source's own format, unless writing it again would lose pages or frames, or it is no raster image. */
+export async function rewritableFormat(source: Source): Promise<OutputFormat | undefined> {
+  const format = RASTER_TYPES.get(source.type);
+  const header = format && (await readHeader(source));
+  if (!format || !header || header.moves) return undefined;
+  return header.frames === 1 || FORMATS[format].animates ? format : undefined;
 }

@@ -19,6 +19,8 @@ export interface Header extends Size {
   /** In a TIFF that is not upright, the position of the byte that says so. */
   orientationAt?: number;
   animation?: Animation;
+  /** An animated PNG or AVIF, of which the engines decode only a still. */
+  moves?: boolean;
   /** Whether a JPEG keeps more colour detail than the usual 4:2:0. */
   fineChroma?: boolean;
   channels?: 'gray' | 'cmyk';

@@ -43,5 +43,7 @@ export async function readHeif(reader: Reader): Promise<Header> {
     if (hasText(body, 'prof') || hasText(body, 'rICC')) header.icc ??= body.subarray(4);
     if (hasText(body, 'nclx')) header.isP3 ??= body.readUInt16BE(4) === P3_PRIMARIES;
   }
+  const brand = await reader.bytes(8, 4);
+  header.moves = hasText(brand, 'avis') || hasText(brand, 'msf1');
   return { ...header, exif: await exifOf(items, reader).catch(() => undefined) };
 }

@@ -32,6 +32,7 @@ export async function readPng(reader: Reader): Promise<Header> {
     reader.require(at + 12 + length);
     if (name === 'IEND') break;
     if (name === 'IDAT') hasPixels = true;
+    if (name === 'acTL') header.moves = true;
     if (name === 'tRNS') header.alpha = true;
     if (name === 'sRGB') isSrgb = true;
     if (name === 'gAMA' && length === 4) gamma = (await body()).readUInt32BE() / 100_000;
