@@ -75,6 +75,7 @@ test('a required field stops the form exactly while it has no file', async () =>
 
 test('the keyboard reorders, removes and restores, keeping the focus and announcing each step', async () => {
   const { page, save } = await open(GALLERY, { values: stocked() });
+  await page.evaluate(`changes = 0; document.forms[0].addEventListener('change', () => changes++)`);
   await page.getByRole('button', { name: 'Move later: a.txt' }).focus();
   for (const key of ['Enter', 'Space', 'Enter']) await page.keyboard.press(key);
   assert.equal(
@@ -82,6 +83,7 @@ test('the keyboard reorders, removes and restores, keeping the focus and announc
     [['b.txt', 'c.txt', 'a.txt'], 'Move later: a.txt'],
   );
   assert.is(await page.locator('[aria-live] p').last().textContent(), 'a.txt is now number 3 of 3.');
+  assert.is(await page.evaluate('changes'), 2);
   for (const key of ['Tab', 'Enter']) await page.keyboard.press(key);
   assert.is(await focused(page), 'Undo: a.txt');
   await page.keyboard.press('Enter');

@@ -1,4 +1,6 @@
+import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
+import { createServer } from 'node:http';
 import { join } from 'node:path';
 import * as assert from 'uvu/assert';
 import { tempFolder } from '../support/temp.js';
@@ -199,6 +201,28 @@ test('headers from configure() and from the markup go with each upload', async (
   await upload(page, 'photos', note('b.txt'));
   const seen = uploads.map((headers) => `${headers.get('x-csrf-token')}, ${headers.get('x-own')}`);
   assert.equal(seen, ['token 1, field', 'token 2, field']);
+});
+
+test('cookies go to a handler on another origin only when that is asked for', async () => {
+  const cookies = [];
+  const other = createServer((request, response) => {
+    if (request.method === 'POST') cookies.push(request.headers.cookie);
+    response.setHeader('access-control-allow-origin', request.headers.origin);
+    response.setHeader('access-control-allow-credentials', 'true');
+    response.writeHead(request.method === 'POST' ? 500 : 204).end();
+  });
+  await once(other.listen(0, '127.0.0.1').unref(), 'listening');
+  const html = { 'data-upload-url': `http://127.0.0.1:${other.address().port}/uploads` };
+  const { page } = await open(GALLERY, { fields: { photos: { html } } });
+  await page.evaluate(`document.cookie = 'session=1'`);
+  await choose(page, 'photos', note('a.txt'));
+  await reaches(page, 'a.txt', 'failed');
+  await page.evaluate(
+    `import('/widget/index.js').then(({ configure }) => configure({ withCredentials: true }))`,
+  );
+  await press(page, 'Retry: a.txt');
+  await reaches(page, 'a.txt', 'failed');
+  assert.equal(cookies, [undefined, 'session=1']);
 });
 
 test.run();
