@@ -209,6 +209,12 @@ test('bad options are refused when the class is declared', async () => {
   const cases = [
     ['INVALID_OPTION', { map: { maxSize: '5MB' } }, 'attachments.map.maxSize must be a number'],
     ['INVALID_OPTION', { map: { types: 'image/*' } }, 'attachments.map.types must be a list'],
+    ['INVALID_OPTION', { map: { max_size: 5 } }, 'max_size is no option. Write maxSize'],
+    ['INVALID_OPTION', { map: { style: { 'a.jpg': '10x' } } }, 'Write styles'],
+    ['INVALID_OPTION', { map: { private: true } }, 'its storage has no url'],
+    ['INVALID_OPTION', { map: { metadata: { exif: true } } }, 'metadata.exif must be a list'],
+    ['INVALID_OPTION', { map: { metadata: { sha256: true } } }, 'one of exif, checksum, placeholder'],
+    ['INVALID_OPTION', { map: { defaultUrl: true } }, 'defaultUrl must be'],
     ['INVALID_OPTION', { 'map.x': {} }, "An attachment's name"],
     ['INVALID_OPTION', { save: {} }, "unlike the model's methods"],
     ['INVALID_OPTION', { map: { styles: { 'a.jpg': { resize: '10x' } } } }, "styles['a.jpg'] must be"],
@@ -220,6 +226,7 @@ test('bad options are refused when the class is declared', async () => {
     assert.match((await failure(code, () => treasures(attachments))).message, text);
   }
   await failure('INVALID_OPTION', () => treasures({}, { publicroot: 'public' }));
+  assert.is(treasures({ map: { type: 'chart' } }).Treasure.stashReflection.map.type, 'chart');
 });
 
 test.run();

@@ -61,6 +61,10 @@ const ATTACHMENT_CHECKS: Record<string, Check> = {
   ],
   extensions: ["a list such as ['jpg', 'png']", listOf(isText)],
   validate: ['a function', (value) => typeof value === 'function'],
+  defaultUrl: [
+    'a string, a function or an object of URLs by style',
+    (value) => typeof value === 'string' || typeof value === 'function' || isObject(value),
+  ],
   metadata: OBJECT,
   columns: ["an object such as { map_size: 'size' }", isObject],
   storage: STORAGE,
@@ -68,6 +72,12 @@ const ATTACHMENT_CHECKS: Record<string, Check> = {
   layout: RECIPE,
   locales: OBJECT,
   messages: OBJECT,
+};
+
+const METADATA_CHECKS: Record<string, Check> = {
+  exif: ["a list of fields, such as ['Make']", listOf(isText)],
+  checksum: FLAG,
+  placeholder: FLAG,
 };
 
 const FACTS =
@@ -78,8 +88,7 @@ export function checkDeclaration(declaration: Declaration): void {
   if (!isObject(declaration?.attachments)) {
     throw invalidOption('attachments', 'an object, such as { map: {} }', declaration?.attachments);
   }
-  const unknown = Object.keys(declaration).find((option) => !Object.hasOwn(MODEL_CHECKS, option));
-  if (unknown) throw invalidOption('An option', `one of ${Object.keys(MODEL_CHECKS).join(', ')}`, unknown);
+  checkKnown(declaration, MODEL_CHECKS, 'An option');
   checkEach(declaration, MODEL_CHECKS, '');
 
   const attrs = Object.keys(declaration.attachments);
@@ -100,6 +109,9 @@ export function checkDeclaration(declaration: Declaration): void {
 function checkAttachment(path: string, options: AttachmentOptions): void {
   if (!isObject(options)) throw invalidOption(path, 'an object, such as {}', options);
   checkEach(options, ATTACHMENT_CHECKS, `${path}.`);
+  checkOwnKeys(path, options);
+  checkKnown(options.metadata ?? {}, METADATA_CHECKS, `A key of ${path}.metadata`);
+  checkEach(options.metadata ?? {}, METADATA_CHECKS, `${path}.metadata.`);
   if (typeof options.original === 'string') parseGeometry(options.original);
   const styles = compileStyles(options, path);
 
@@ -121,6 +133,30 @@ function checkAttachment(path: string, options: AttachmentOptions): void {
       `${path}.columns copies one file's facts, so it cannot go with many.`,
     );
   }
+}
+
+/** Keys of the user's own are welcome, but not one that was surely meant as a rule: it would do nothing. */
+function checkOwnKeys(path: string, options: AttachmentOptions): void {
+  const loosely = (name: string) => name.toLowerCase().replace(/_|s$/g, '');
+  for (const [key, value] of Object.entries(options)) {
+    if (Object.hasOwn(ATTACHMENT_CHECKS, key)) continue;
+    const [meant] =
+      Object.entries(ATTACHMENT_CHECKS).find(
+        ([name, [, accepts]]) => loosely(name) === loosely(key) && accepts(value),
+      ) ?? [];
+    if (meant) throw new StashError('INVALID_OPTION', `${path}.${key} is no option. Write ${meant}.`);
+  }
+  if (Reflect.get(options, 'private') === true && !options.storage) {
+    throw new StashError(
+      'INVALID_OPTION',
+      `${path}.private is no option. A file is private when its storage has no url: disk({ root: 'private' }).`,
+    );
+  }
+}
+
+function checkKnown(options: object, checks: Record<string, Check>, label: string): void {
+  const unknown = Object.keys(options).find((option) => !Object.hasOwn(checks, option));
+  if (unknown) throw invalidOption(label, `one of ${Object.keys(checks).join(', ')}`, unknown);
 }
 
 function checkEach(options: object, checks: Record<string, Check>, prefix: string): void {
