@@ -141,4 +141,25 @@ test('a caption of the copyright is drawn again when it is edited', async () => 
   assert.ok((await likeness()) < 40);
 });
 
+test('a record loaded without a column cannot remove the files that it read as none', async () => {
+  const { Treasure, files } = treasures({ map: {}, photos: { many: true } });
+  const { id } = await Treasure.create({ map: textFile('a'), photos: notes('b') });
+  const before = files();
+  for (const valuesOf of [
+    ({ photos }) => ({ photos: [...photos, textFile('c')] }),
+    ({ photos }) => ({ photos: photos.slice(1) }),
+    ({ map }) => ({ map }),
+  ]) {
+    const partial = Treasure.from({ id });
+    await failure('COLUMN_NOT_LOADED', partial.update(valuesOf(partial)));
+    assert.equal(files(), before);
+  }
+
+  await Treasure.from({ id }).update({ map: null, photos: [] });
+  assert.equal(files(), []);
+  const empty = Treasure.from({ id });
+  await empty.update({ photos: [...empty.photos, textFile('c')] });
+  assert.is(files().length, 1);
+});
+
 test.run();

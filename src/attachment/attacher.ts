@@ -1,7 +1,7 @@
 import { invalidOption, StashError } from '../errors.js';
 import type { Id, Row } from './adapter.js';
 import type { Attachment } from './attachment.js';
-import { add, clear, type Edit, FileChanges, remove, reorder } from './edits.js';
+import { add, clear, type Edit, FileChanges, onlyIfEmpty, remove, reorder } from './edits.js';
 import { type FileItem, type FileValue, fileItem, fileValue, type StoredFile } from './file.js';
 import type { Entry } from './incoming.js';
 import { declarationOf, modelOf } from './model.js';
@@ -99,6 +99,9 @@ export class Attacher {
     const edits = this.#editsFor(value);
     const outdated = edits.some(({ replaces }) => replaces) && !this.attachment.many;
     this.edits = [...(outdated ? [] : this.edits), ...edits];
+    // `map: upload ?? record.map` and `[...record.photos, upload]` must not remove files that were never seen.
+    const removes = value === null || (Array.isArray(value) && edits.length > 0);
+    if (removes && this.#value && this.raw === undefined) this.edits = [...this.edits, onlyIfEmpty(this)];
   }
 
   /** Forgets unsaved changes. */

@@ -49,6 +49,19 @@ export class FileChanges {
 
 export const clear = (): Edit => ({ apply: () => [], replaces: true });
 
+/** Goes with a removal by a record that read as empty only because its query left the column out. */
+export const onlyIfEmpty = ({ attachment, id }: Attacher): Edit => ({
+  apply: (entries) => entries,
+  problems(stored) {
+    if (id === undefined || !stored.length) return [];
+    throw new StashError(
+      'COLUMN_NOT_LOADED',
+      `${attachment.label(id)} was not selected, so it read as empty, and saving would remove files that ` +
+        'this record never saw. Select the column, or reload the record.',
+    );
+  },
+});
+
 /** Nothing, for a value that leaves the attachment untouched. */
 export function add(attachment: Attachment, value: unknown, changes?: FileDataChanges): Edit[] {
   const source = isIdentifier(value) ? value : toUpload(value);
