@@ -215,6 +215,8 @@ test('sendFile answers from a route of your own', async () => {
   assert.is(await response.text(), '01');
   assert.match(response.headers.get('content-disposition'), 'attachment; filename="ile.txt"');
   assert.is((await sendFile(request, record, 'stamp')).status, 404);
+  const refusal = await sendFile({ method: 'GET', headers: {} }, record, 'map').catch((error) => error);
+  assert.match(refusal.message, 'wrap the route: toNodeHandler');
 });
 
 test.run();

@@ -23,6 +23,13 @@ const UNREAD_FOR = 60_000;
 
 /** Answers a GET or HEAD with a stored object, honouring its conditions and a single range. */
 export async function send(request: Request, file: Sendable): Promise<Response> {
+  if (typeof request?.headers?.get !== 'function') {
+    throw new StashError(
+      'INVALID_OPTION',
+      "Sending a file takes a web Request, such as Hono's c.req.raw. Under Express, Fastify or node:http, " +
+        'wrap the route: toNodeHandler((request) => sendFile(request, record, attr)).',
+    );
+  }
   for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
     const found = await file.locate();
     if (!found) throw notFound();
