@@ -7,9 +7,9 @@ export type { ImageBuilder } from './image/builder.js';
 export type { Engine } from './image/engine.js';
 export { imageMagickEngine } from './image/imagemagick/index.js';
 export type { BatchResult, Failure, Progress } from './maintenance/batch.js';
-export { type DoctorOptions, type DoctorReport, doctor } from './maintenance/doctor.js';
+export { type DoctorReport, doctor } from './maintenance/doctor.js';
 export type { Finding } from './maintenance/findings.js';
-export { type RegenerateOptions, regenerate } from './maintenance/regenerate.js';
+export { regenerate } from './maintenance/regenerate.js';
 export type { FileJson } from './mixin/json.js';
 export { stash } from './mixin/stash.js';
 export type {

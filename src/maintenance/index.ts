@@ -1,2 +1,2 @@
-export { type CopyOptions, copyFiles } from './copy.js';
-export { type ImportOptions, type ImportResult, importFiles } from './import.js';
+export { copyFiles } from './copy.js';
+export { type ImportResult, importFiles } from './import.js';

@@ -28,4 +28,4 @@ export {
 export { type Dialect, foreignTransaction, SqlTransactions } from './toolkit/sql-transactions.js';
 export { inTurn, takingTurns } from './toolkit/turns.js';
 export { OrmTransaction, TransactionWatch, thenSettle } from './toolkit/watch.js';
-export { type TransactionDriver, Transactions } from './transactions.js';
+export { Transactions } from './transactions.js';

@@ -1,3 +1,3 @@
-export { type BullmqOptions, type BullmqQueue, bullmq } from './queue.js';
+export { type BullmqQueue, bullmq } from './queue.js';
 export { regenerateOnWorkers } from './regenerate.js';
-export { type JobReport, type StyleWorker, startWorker, type WorkerOptions } from './worker.js';
+export { type JobReport, type StyleWorker, startWorker } from './worker.js';

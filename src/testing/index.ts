@@ -1,5 +1,4 @@
 export { checkAdapter } from './adapter-conformance.js';
-export type { AdapterSubject } from './adapter-probe.js';
-export { createFixtureFiles, type FixtureOptions } from './fixture-files.js';
-export { type SampleOptions, sampleUpload } from './sample-upload.js';
+export { createFixtureFiles } from './fixture-files.js';
+export { sampleUpload } from './sample-upload.js';
 export { checkStorage } from './storage-conformance.js';
