@@ -77,12 +77,7 @@ export async function sharpEach(photo: string, folder: string): Promise<void> {
 
 /** The floor: the decode that every way has to do, at half scale, with the pixels thrown away. */
 export async function decodeOnly(photo: string): Promise<void> {
-  const image = sharp(photo, { ignoreIcc: true });
-  const { width } = await image.metadata();
-  await image
-    .resize(Math.floor(width / 2), null, { kernel: 'nearest' })
-    .raw()
-    .toBuffer();
+  await sharp(`${photo}[shrink=2]`, { ignoreIcc: true }).raw().toBuffer();
 }
 
 /** Blurred noise under grain: about as hard to decode as a camera's 12 MP. */

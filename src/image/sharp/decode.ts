@@ -62,9 +62,23 @@ function sizeToDecode({ needs, exact }: Demand, { type, header }: Input): Size {
   return fitsIn(needs, header, 2) ? scaled(needs, 2) : header;
 }
 
+/**
+ * For a shrink of 2 to 3, as from a phone's photo to a screen's size, sharp would decode every pixel.
+ * libvips takes the half-scale decode as an option in the path. An odd side would lose its last line.
+ */
+function halvedOnLoad({ content, header }: Input, size: Size): string | undefined {
+  const isEven = header.width % 2 === 0 && header.height % 2 === 0;
+  const isPassedOver = fitsIn(size, header, 2) && !fitsIn(size, header, 3);
+  return typeof content === 'string' && isEven && isPassedOver ? `${content}[shrink=2]` : undefined;
+}
+
 async function read(input: Input, demand: Demand, failOn: SharpOptions['failOn'], deadline: Deadline) {
   const { header } = input;
-  const image = sharp(input.content, {
+  const { width, height } = sizeToDecode(demand, input);
+  // libjpeg's own shrinking is coarse, so small sizes leave the last halving to a proper filter.
+  const fastShrinkOnLoad = input.type === 'image/jpeg' && Math.max(width, height) >= 1000;
+  const halved = fastShrinkOnLoad && halvedOnLoad(input, { width, height });
+  const image = sharp(halved || input.content, {
     failOn,
     animated: demand.animated,
     // Converting from sRGB to sRGB would take longer than all the rest.
@@ -72,9 +86,6 @@ async function read(input: Input, demand: Demand, failOn: SharpOptions['failOn']
     limitInputPixels: Math.max(header.pixels, DEFAULT_PIXEL_LIMIT),
   });
   const { pages, delay, loop } = demand.animated ? await image.metadata() : ({} as Record<string, undefined>);
-  const { width, height } = sizeToDecode(demand, input);
-  // libjpeg's own shrinking is coarse, so small sizes leave the last halving to a proper filter.
-  const fastShrinkOnLoad = input.type === 'image/jpeg' && Math.max(width, height) >= 1000;
   image.resize(width, height, { fit: 'fill', fastShrinkOnLoad }).toColourspace('srgb');
   return { bitmap: await toBitmap(image, deadline, pages), timing: { delay, loop } };
 }
