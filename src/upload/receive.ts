@@ -1,6 +1,7 @@
 import { type FileHandle, open, rm } from 'node:fs/promises';
 import { addAbortSignal, type Readable } from 'node:stream';
 import { StashError, show } from '../errors.js';
+import { limiter } from '../limit.js';
 import { sourceError, tooLarge, writeError } from './failures.js';
 import { startTimer } from './timer.js';
 import type { Opened, Upload } from './upload.js';
@@ -17,8 +18,16 @@ export interface Received {
   type?: string;
 }
 
+/** Sources of known size are on this machine, and take turns to bound memory. A visitor's stream never waits. */
+const localTurn = limiter(8);
+
 /** Streams an upload to `path`. On failure the source is released and no file is left. */
-export async function receive(upload: Upload, path: string, limits: ReceiveLimits): Promise<Received> {
+export function receive(upload: Upload, path: string, limits: ReceiveLimits): Promise<Received> {
+  const transfer = () => receiveNow(upload, path, limits);
+  return upload.size === undefined ? transfer() : localTurn(transfer);
+}
+
+async function receiveNow(upload: Upload, path: string, limits: ReceiveLimits): Promise<Received> {
   const release = new AbortController();
   try {
     const source = await arrival(openSource(upload, release.signal), limits.timeout);
