@@ -12,12 +12,20 @@ export async function milliseconds(work: () => unknown): Promise<number> {
   return performance.now() - start;
 }
 
-/** Median times. Each round runs every contender once, starting one further on, after a round to warm up. */
-export async function race(contenders: Record<string, () => unknown>, rounds: number) {
+/**
+ * Median times. Each round times every contender once, starting one further on, after a round to warm up.
+ * Those in `rehearsed` run untimed first: a rival's child process leaves this one's memory to be faulted in.
+ */
+export async function race(
+  contenders: Record<string, () => unknown>,
+  rounds: number,
+  rehearsed: string[] = [],
+) {
   const runs = Object.entries(contenders).map(([name, work]) => ({ name, work, times: [] as number[] }));
   for (let round = 0; round <= rounds; round++) {
     const start = round % runs.length;
-    for (const { work, times } of [...runs.slice(start), ...runs.slice(0, start)]) {
+    for (const { name, work, times } of [...runs.slice(start), ...runs.slice(0, start)]) {
+      if (rehearsed.includes(name)) await work();
       const time = await milliseconds(work);
       if (round > 0) times.push(time);
     }

@@ -28,7 +28,7 @@ export async function benchStyles(photos: string[], folder: string, rounds: numb
       'sharp engine': () => create('sharp'),
       'bare decode': () => decodeOnly(photo),
     };
-    const times = await race(contenders, rounds);
+    const times = await race(contenders, rounds, ['four sharp pipelines', 'sharp engine', 'bare decode']);
     const fidelity = [];
     for (const engine of ['default', 'sharp'] as const) {
       const record = await create(engine);
