@@ -36,11 +36,14 @@ test('a 1 GiB stream is stored whole, and adds under 64 MB of memory', async () 
   assert.equal([treasure.map.size, stored.digest('hex')], [2 ** 30, sent.digest('hex')]);
 });
 
+// The image specs take all of PngSuite through both engines; here a tenth of it is enough.
+const sample = facts.filter(({ path }, index) => !path.startsWith('pngsuite/') || index % 10 === 0);
+
 corpusTest(
-  'every public file is stored as it is, with no options, and every image gets its thumbnail',
+  'public files are stored as they are, with no options, and each image gets its thumbnail',
   async () => {
     const { Treasure, bytes } = treasures();
-    for (const { path, file, mime, uprightWidth, uprightHeight, frames } of facts) {
+    for (const { path, file, mime, uprightWidth, uprightHeight, frames } of sample) {
       if (mime === 'image/svg+xml') {
         const refused = await failure('VALIDATION_FAILED', Treasure.create({ map: fromPath(file) }));
         assert.is(refused.errors[0].code, 'unsafe', path);

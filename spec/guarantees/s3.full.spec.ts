@@ -10,7 +10,7 @@ const storage = 's3';
 endingsSuite(test, servers, { storage, only: ['create', 'replace', 'remove', 'destroy'] });
 faultsSuite(test, servers, { storage, only: ['replace'] });
 
-raceSuite(test, servers, { storage });
+raceSuite(test, servers, { storage, count: 25 });
 everyStepSuite(test, servers, { storage, only: ['replace', 'destroy'] });
 // One at a time, since a request can outlive its killed sender, and so the lock that it was sent under.
 randomKillSuite(test, servers, { storage, kills: 6, writers: 1 });
