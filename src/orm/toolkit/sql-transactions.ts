@@ -19,14 +19,22 @@ export class SqlTransactions<Handle extends object> extends Transactions<Handle>
   }
 
   /** For users' own work: after an error that it caught, COMMIT can roll back and still report success. */
-  checked<T>(db: Handle, work: (handle: Handle) => Promise<T>): Promise<T> {
+  checked<T>(
+    db: Handle,
+    work: (handle: Handle) => Promise<T>,
+    checkAlive = (handle: Handle) => this.#checkAlive(handle),
+  ): Promise<T> {
     return this.transaction(db, async (handle) => {
       const result = await work(handle);
       if (ended.has(handle)) throw aborted(ended.get(handle));
-      await this.sql.run(handle, 'select 1').catch((error) => {
-        throw aborted(error);
-      });
+      await checkAlive(handle);
       return result;
+    });
+  }
+
+  async #checkAlive(handle: Handle): Promise<void> {
+    await this.sql.run(handle, 'select 1').catch((error) => {
+      throw aborted(error);
     });
   }
 }
@@ -49,7 +57,7 @@ async function savepoint<Handle extends object, T>(
   }
 }
 
-function aborted(cause: unknown): StashError {
+export function aborted(cause: unknown): StashError {
   return new StashError(
     'TRANSACTION_ABORTED',
     'The database rolled this transaction back after an error that was caught inside it. Let the error ' +
