@@ -70,6 +70,8 @@ test('a save stores the original, and a worker makes the styles and runs afterSt
   assert.equal(state(), [true, '/stash/Treasure/1/map.a.txt', ['map'], 2]);
   assert.is(String(world.bytes('Treasure/1/map.a.txt')), 'a map');
 
+  // A job is reported just before Redis lets go of it, and until then a second one counts as the same.
+  await eventually('the end of the job', async () => (await world.queue.bull.getActiveCount()) === 0);
   const before = stamps(world.root);
   await world.queue.add({ model: 'Treasure', id: 1, attr: 'map', token: JSON.parse(world.row().map).t });
   assert.equal(await tries(2), ['done', 'skipped']);
