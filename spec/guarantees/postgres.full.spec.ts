@@ -5,12 +5,13 @@ import { useServers } from './harness/servers.js';
 import { interleavingsSuite } from './interleavings-suite.js';
 import { everyStepSuite, raceSuite, randomKillSuite } from './process-suite.js';
 import { schemaSuite } from './schema-suite.js';
-import { postgresSuite } from './server-suites.js';
+import { lostLockSuite, postgresSuite } from './server-suites.js';
 
 const servers = useServers('postgres');
 
 schemaSuite(test, servers, 'postgres');
 postgresSuite(test, servers);
+lostLockSuite(test, servers, {});
 endingsSuite(test, servers, { layout: true });
 endingsSuite(test, servers, { storage: 'database' });
 interleavingsSuite(test, servers, { poolSize: 5 });

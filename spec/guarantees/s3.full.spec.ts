@@ -3,12 +3,14 @@ import { endingsSuite } from './endings-suite.js';
 import { faultsSuite } from './faults-suite.js';
 import { useServers } from './harness/servers.js';
 import { everyStepSuite, raceSuite, randomKillSuite } from './process-suite.js';
+import { lostLockSuite } from './server-suites.js';
 
 const servers = useServers('postgres', { s3: true });
 
 const storage = 's3';
 endingsSuite(test, servers, { storage, only: ['create', 'replace', 'remove', 'destroy'] });
 faultsSuite(test, servers, { storage, only: ['replace'] });
+lostLockSuite(test, servers, { storage });
 
 raceSuite(test, servers, { storage, count: 25 });
 everyStepSuite(test, servers, { storage, only: ['replace', 'destroy'] });

@@ -2,10 +2,11 @@ import { sql } from 'kysely';
 import { transaction } from 'stash-magic/kysely';
 import * as assert from 'uvu/assert';
 import { failure } from '../support/treasures.js';
-import { withApp } from './harness/install.js';
+import { describeSetup, withApp } from './harness/install.js';
 import { SEEDED, seed } from './harness/operations.js';
 import { assertPromise, firstSave, tagsOf } from './harness/promise.js';
 import { fault, gate } from './harness/steps.js';
+import { textOf } from './harness/uploads.js';
 
 /** The client loses its connection during the next COMMIT. The server gets that only when the result is called. */
 function loseCommit(app) {
@@ -26,6 +27,37 @@ function loseCommit(app) {
     throw lost;
   };
   return () => commitLate();
+}
+
+/** The server ends a settler's connection, and so its lock, while its moves are held up. */
+export function lostLockSuite(test, servers, setup) {
+  for (const [name, between] of Object.entries({ upload: undefined, 'removal and upload': null })) {
+    test(`a move that outlives its lock spares a newer ${name} (${describeSetup(setup)})`, () =>
+      withApp(servers, setup, async (app) => {
+        const record = await seed(app);
+        const [arrival, release] = [gate(), gate()];
+        app.around = (step, run) => {
+          if (!step.startsWith('move')) return run();
+          arrival.open();
+          return release.opened.then(run);
+        };
+        const late = failure('SETTLE_FAILED', record.update({ map: new File([textOf('late')], 'late.txt') }));
+        await arrival.opened;
+        app.around = undefined;
+        await sql`select pg_terminate_backend(pid, 60000) from pg_stat_activity
+          where datname = current_database() and state = 'idle in transaction'`.execute(app.db);
+
+        const rival = await app.Treasure.find(record.id);
+        await rival.update({ map: between });
+        await rival.update({ map: new File([textOf('new')], 'new.txt') });
+        release.open();
+        await late;
+        assert.equal(await tagsOf(app), [{ ...SEEDED, map: 'new' }]);
+        await assertPromise(app, { leftovers: true });
+        await firstSave(app, { aDayLater: true });
+        await assertPromise(app);
+      }));
+  }
 }
 
 export function postgresSuite(test, servers) {

@@ -110,7 +110,9 @@ spec("between commit and settle, openFile gives the new upload's bytes and style
 
 spec('a stage that no row names is kept for a day, and never lands on its successor', {}, async (app) => {
   const record = await seed(app);
-  await strand(app, record, 'overtaken');
+  const { map } = await app.db.selectFrom('treasures').select('map').executeTakeFirst();
+  await strand(app, record, 'unnamed');
+  await app.db.updateTable('treasures').set({ map }).execute();
   await (await app.declare().find(record.id)).update({ map: app.upload('new') });
   await firstSave(app);
   assert.is((await keysIn(app.storage)).filter((key) => key.startsWith('.staging')).length, 3);

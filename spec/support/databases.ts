@@ -54,7 +54,8 @@ export function dialectFor(config: DatabaseConfig, poolSize: number) {
     });
   }
   const pool = new (require('pg').Pool)({ database: 'postgres', ...address, max: poolSize });
-  // Stopping the server breaks idle connections, which is no failure.
+  // A connection that breaks between queries is no failure until it is used.
+  pool.on('connect', (client) => client.on('error', () => {}));
   return new PostgresDialect({ pool: pool.on('error', () => {}) });
 }
 

@@ -21,6 +21,7 @@ export async function settleStage(
   const attachment = stage.model.attachment(manifest.attr);
   const files = readableFiles(attachment, stage, row, unpackId(manifest.id));
   const named = files?.find(({ token }) => token === stage.token);
+  if (row && files) await emptyOvertaken(attachment, manifest, files);
   if (named && (await stage.isWaiting())) await publish(stage, manifest, row, named);
   else if (files) await sweep(stage, manifest, row);
   await stage.drop(manifest.styles);
@@ -31,7 +32,15 @@ export async function settleStage(
 export async function publishWaiting(attachment: Attachment, row: Row, file: StoredFile): Promise<void> {
   const stage = Stage.of(attachment, file);
   const manifest = (await stage?.isWaiting()) && (await stage?.readManifest());
-  if (stage && manifest) await publish(stage, manifest, row, file);
+  if (!stage || !manifest) return;
+  await emptyOvertaken(attachment, manifest, attachment.filesIn(row, unpackId(manifest.id)));
+  await publish(stage, manifest, row, file);
+}
+
+/** An earlier settler that has lost its lock, or a killed one's last request, must find nothing to move. */
+async function emptyOvertaken(attachment: Attachment, { removed }: Manifest, files: readonly StoredFile[]) {
+  const overtaken = removed.filter((old) => !files.some(({ token }) => token === old.token));
+  await allFinished(overtaken.map(async (old) => Stage.of(attachment, old)?.empty()));
 }
 
 /** Undefined for text that cannot be read and has nothing to do with this stage: then no file is touched. */

@@ -44,7 +44,7 @@ export class Stage {
   ) {}
 
   /** Where a column's file was staged, whether or not it still is. Rows from elsewhere have no stage. */
-  static of({ model, storage }: Attachment, { token }: StoredFile): Stage | undefined {
+  static of({ model, storage }: Attachment, { token }: Identity): Stage | undefined {
     return token ? new Stage(model, storage, token) : undefined;
   }
 
@@ -96,6 +96,12 @@ export class Stage {
     const names: string[] = [];
     for await (const { key } of this.storage.list(this.folder)) names.push(key.slice(this.folder.length));
     return names.filter((name) => name.includes('.'));
+  }
+
+  /** Deletes the files that still wait. The manifest stays, for the keys that only it knows to be outdated. */
+  async empty(): Promise<void> {
+    if (!(await this.isWaiting())) return;
+    await this.storage.delete([...(await this.listStyles()), ORIGINAL].map((name) => this.key(name)));
   }
 
   async drop(styles: readonly string[] = []): Promise<void> {
