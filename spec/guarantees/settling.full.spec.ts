@@ -2,6 +2,7 @@ import { mkdirSync, rmSync } from 'node:fs';
 import { buffer } from 'node:stream/consumers';
 import Database from 'better-sqlite3';
 import { sql } from 'kysely';
+import { regenerate } from 'stash-magic';
 import { transaction } from 'stash-magic/kysely';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
@@ -10,7 +11,7 @@ import { keysIn, warningsDuring, withApp } from './harness/install.js';
 import { SEEDED, seed } from './harness/operations.js';
 import { assertPromise, firstSave, tagsOf } from './harness/promise.js';
 import { useServers } from './harness/servers.js';
-import { failOnce, fault, pauseAt } from './harness/steps.js';
+import { failOnce, fault, gate, pauseAt } from './harness/steps.js';
 import { textOf, textStyle } from './harness/uploads.js';
 
 const servers = useServers('sqlite');
@@ -129,6 +130,20 @@ spec('every file gets its afterStash once, from its save or from recovery', {}, 
     /^move/.test(step) && ++moves === 3 ? Promise.reject(fault('EIO', step)) : run();
   await failure('SETTLE_FAILED', record.addFiles('photos', ['a', 'b', 'c'].map(app.upload)));
   assert.equal(calls.toSorted(), ['a', 'b', 'c']);
+  await assertPromise(app);
+});
+
+spec('a save that dies before its job is queued leaves that to recovery', {}, async (app) => {
+  const dying = gate();
+  const add = () => new Promise(dying.open);
+  void app.declare({ queue: { add } }).create({ map: app.upload('new') });
+  await dying.opened;
+
+  const jobs = [];
+  const Treasure = app.declare({ queue: { add: async ({ id, attr }) => void jobs.push([id, attr]) } });
+  await Treasure.create();
+  assert.equal(jobs, [[1, 'map']]);
+  await regenerate(Treasure, { stale: true });
   await assertPromise(app);
 });
 

@@ -4,6 +4,7 @@ import { packId } from './adapter.js';
 import type { Attacher } from './attacher.js';
 import { type FileItem, fileItem, QUEUED, type StoredFile, sameUpload } from './file.js';
 import { LocalOriginal } from './read.js';
+import { Stage } from './stage.js';
 
 /** One run of `afterStash`, as the builders begun inside it see it. */
 export interface HookRun {
@@ -42,17 +43,19 @@ export async function withOriginal<T>(
 
 /** What follows a new file's settling: a job for a worker, or else `afterStash`. */
 export async function announceUpload(attacher: Attacher, file: StoredFile, path?: string): Promise<void> {
-  const { model, attr } = attacher.attachment;
-  const { id } = attacher;
-  if (id === undefined) return;
-  const { queue } = model.options;
-  if (queue && file.token && file.stylesHash === QUEUED) {
-    return queue.add({ model: model.name, id: packId(id), attr, token: file.token }).catch((cause) => {
-      const message = `${attacher.attachment.label(id)} is saved, but its styles could not be queued`;
+  const { attachment, id } = attacher;
+  const { model, attr } = attachment;
+  const isQueued = file.stylesHash === QUEUED;
+  const queue = isQueued ? model.options.queue : undefined;
+  if (queue && file.token && id !== undefined) {
+    await queue.add({ model: model.name, id: packId(id), attr, token: file.token }).catch((cause) => {
+      const message = `${attachment.label(id)} is saved, but its styles could not be queued`;
       warn(new StashError('QUEUE_FAILED', `${message}: ${messageOf(cause)}. Run regenerate --stale.`));
     });
   }
-  await withOriginal(attacher, file, (original) => runHook(original, true), path);
+  if (isQueued) await Stage.of(attachment, file)?.drop().catch(warn);
+  if (!queue && id !== undefined)
+    await withOriginal(attacher, file, (original) => runHook(original, true), path);
 }
 
 /** Gives the names of the styles that the hook made. */

@@ -3,7 +3,7 @@ import { allFinished } from '../limit.js';
 import { typeOfName } from '../upload/names.js';
 import { type Id, type Row, unpackId } from './adapter.js';
 import type { Attachment } from './attachment.js';
-import type { StoredFile } from './file.js';
+import { QUEUED, type StoredFile } from './file.js';
 import { ON_DEMAND, stemOf } from './keys.js';
 import { type Manifest, Stage } from './stage.js';
 import { sweep } from './sweep.js';
@@ -11,7 +11,7 @@ import { sweep } from './sweep.js';
 /**
  * Brings the storage in line with the committed row, whose lock the caller holds. Commit, rollback,
  * a lost race and recovery all end here, and it can be cut short and repeated at any point.
- * Gives the file if the row names this stage.
+ * Gives the file if the row names this stage, for the caller to pass to `announceUpload`.
  */
 export async function settleStage(
   stage: Stage,
@@ -24,7 +24,8 @@ export async function settleStage(
   if (row && files) await emptyOvertaken(attachment, manifest, files);
   if (named && (await stage.isWaiting())) await publish(stage, manifest, row, named);
   else if (files) await sweep(stage, manifest, row);
-  await stage.drop(manifest.styles);
+  // Until the job is queued, only the manifest would tell recovery that one is due.
+  if (named?.stylesHash !== QUEUED) await stage.drop(manifest.styles);
   return named;
 }
 
