@@ -89,6 +89,33 @@ test('a committed stage is one fault, and fix puts its files in place', async ()
   assert.equal(Object.keys(stamps(root)).slice(2), ['Treasure/2/map.a.txt', 'Treasure/2/map.txt']);
 });
 
+test("on an empty table, fix deletes a record's files only for its own deletion, or by force", async () => {
+  const root = tempFolder();
+  const real = disk({ root });
+  let isBroken = false;
+  const list = (folder) => (isBroken ? assert.unreachable('no listing') : real.list(folder));
+  const { Treasure, sqlite } = await stocked(2, STYLED, {
+    storage: { ...real, list },
+    publicRoot: undefined,
+  });
+  isBroken = true;
+  await failure('SETTLE_FAILED', (await Treasure.find(1)).update({ map: textFile('new') }));
+  await failure('SETTLE_FAILED', (await Treasure.find(2)).destroy());
+  isBroken = false;
+  sqlite.exec('delete from treasures');
+  age(root);
+
+  const report = await doctor(Treasure, { fix: true });
+  const refusal = report.findings.find(({ kind, id }) => kind === 'unsettled-stage' && id === 1);
+  assert.match(refusal.message, /Not fixed: the table is empty.*--force/);
+  assert.equal(
+    Object.keys(stamps(root)).map((key) => key.replace(/^\.staging.*\//, 'staged ')),
+    ['staged a.txt', 'staged manifest', 'staged original', 'Treasure/1/map.a.txt', 'Treasure/1/map.txt'],
+  );
+  assert.ok((await doctor(Treasure, { fix: true, force: true })).ok);
+  assert.equal(stamps(root), {});
+});
+
 test('a queued file is a note, and a fault once its job seems lost', async () => {
   const { Treasure, root, bytes } = await stocked(1, STYLED, { queue: { add: async () => {} } });
   assert.equal(findings(await doctor(Treasure)), ['note queued Treasure/1/map.txt']);

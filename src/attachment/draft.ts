@@ -115,7 +115,16 @@ export class Draft {
     const outdated = gone.flatMap((file) => (file.layout ? attachment.recordedKeys(id, file) : []));
     const writes = this.staged.map((staged) => {
       const { styles, rewrite } = staged.upload ?? {};
-      staged.manifest = { id: packId(id), attr: attachment.attr, styles, rewrite, removed, outdated };
+      const { deletes } = this;
+      staged.manifest = {
+        id: packId(id),
+        attr: attachment.attr,
+        styles,
+        rewrite,
+        deletes,
+        removed,
+        outdated,
+      };
       return staged.stage.writeManifest(staged.manifest);
     });
     await allFinished(writes);

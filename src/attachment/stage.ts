@@ -23,6 +23,8 @@ export interface Manifest {
   styles?: string[];
   /** The original is a reworking of the last one, whose undeclared styles stay. */
   rewrite?: boolean;
+  /** The save deletes the row itself. */
+  deletes?: boolean;
   /** The files that the save takes out of the column. */
   removed: (Identity & Pick<StoredFile, 'layout'>)[];
   /** Their keys under a custom layout, where no folder listing finds them. */

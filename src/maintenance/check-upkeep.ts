@@ -1,11 +1,13 @@
 import { unpackId } from '../attachment/adapter.js';
 import { expiredUploads } from '../attachment/held.js';
 import type { StashModel } from '../attachment/model.js';
-import { leftovers, recoverStage } from '../attachment/recover.js';
+import { type Leftover, leftovers, recoverStage } from '../attachment/recover.js';
+import { listFolder } from '../attachment/sweep.js';
 import { messageOf } from '../errors.js';
 import { defaultEngine, describeImageMagick } from '../image/imagemagick/index.js';
 import type { Storage } from '../storage/storage.js';
-import type { Finding, Findings } from './findings.js';
+import { type Finding, type Findings, WRONG_DATABASE } from './findings.js';
+import { firstId } from './models.js';
 
 export type ImageMagickInfo = Awaited<ReturnType<typeof describeImageMagick>>;
 
@@ -15,7 +17,7 @@ const STAGE_STATES = {
   undecided: 'may belong to a save that is still under way',
 };
 
-export async function checkStages(model: StashModel, findings: Findings): Promise<void> {
+export async function checkStages(model: StashModel, force: boolean, findings: Findings): Promise<void> {
   const failed = (error: unknown, { folder }: { folder: string }) =>
     findings.checkFailed(`The stage ${folder}`, error, { model: model.name, key: folder });
   for await (const leftover of leftovers(model, failed)) {
@@ -29,8 +31,19 @@ export async function checkStages(model: StashModel, findings: Findings): Promis
       key: stage.folder,
     };
     if (state === 'undecided') findings.add(finding);
-    else await findings.mend(finding, () => recoverStage(leftover));
+    else await findings.mend(finding, () => (force ? recoverStage : recoverWarily)(leftover));
   }
+}
+
+/** In the wrong database every row looks deleted, and settling would clear out a living record's folder. */
+async function recoverWarily(leftover: Leftover): Promise<void> {
+  const { stage, manifest } = leftover;
+  const { model, storage } = stage;
+  const needsRow = manifest && !manifest.deletes && (await firstId(model)) === undefined;
+  if (needsRow && (await listFolder(storage, model.folderOf(unpackId(manifest.id)))).length) {
+    throw new Error(`the table is empty, though its record has files. ${WRONG_DATABASE}`);
+  }
+  await recoverStage(leftover);
 }
 
 /** Only notes: visitors abandon forms all the time, and saves sweep up after them. */

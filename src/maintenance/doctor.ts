@@ -15,7 +15,7 @@ export interface DoctorOptions {
   fix?: boolean;
   /** Does what `fix` does, and deletes the files that no row names, once they are a day old. */
   prune?: boolean;
-  /** Prunes even if the table is empty, or nearly every file looks orphaned. */
+  /** Deletes files even if the table is empty, or nearly every file looks orphaned. */
   force?: boolean;
   /** Records checked at once. Default: 8. */
   concurrency?: number;
@@ -57,7 +57,8 @@ export async function doctor(given: Models, options: DoctorOptions = {}): Promis
   }
 
   const imageMagick = await checkImageMagick(models, findings);
-  for (const model of models) await attempt(`${model.name}'s stages`, () => checkStages(model, findings));
+  for (const model of models)
+    await attempt(`${model.name}'s stages`, () => checkStages(model, force, findings));
   for (const storage of new Set(models.flatMap((model) => model.storages))) {
     await attempt('The held uploads', () => checkUploads(storage, findings));
   }

@@ -28,6 +28,8 @@ export interface Finding {
   key?: string;
 }
 
+export const WRONG_DATABASE = 'Is this the right database? If so, add --force.';
+
 const KEPT_OF_A_KIND = 1000;
 
 /** Counts every finding, and keeps only the first of each kind, so that memory stays flat. */

@@ -1,7 +1,7 @@
 import { DAY } from '../attachment/housekeeping.js';
 import { messageOf } from '../errors.js';
 import type { StoredObject } from '../storage/storage.js';
-import type { Finding, Findings } from './findings.js';
+import { type Finding, type Findings, WRONG_DATABASE } from './findings.js';
 import { firstId } from './models.js';
 import type { Orphans, Suspect } from './orphans.js';
 
@@ -46,10 +46,9 @@ export async function settleOrphans(orphans: Orphans, options: PruneOptions, fin
 async function reasonToRefuse({ model, suspects, searched, doubt }: Orphans, options: PruneOptions) {
   if (doubt) return doubt;
   if (options.force) return undefined;
-  const advice = 'Is this the right database? If so, add --force.';
-  if ((await firstId(model)) === undefined) return `its table is empty. ${advice}`;
+  if ((await firstId(model)) === undefined) return `its table is empty. ${WRONG_DATABASE}`;
   if (suspects.size < searched * NEARLY_ALL) return undefined;
-  return `${suspects.size} of its ${searched} files look orphaned. ${advice}`;
+  return `${suspects.size} of its ${searched} files look orphaned. ${WRONG_DATABASE}`;
 }
 
 /** Decides afresh under the row's lock, which every writer of the record's files holds. */

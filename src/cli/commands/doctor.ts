@@ -15,7 +15,7 @@ export const doctor = command({
   flags: {
     fix: { help: "Settle stages, make missing styles, rewrite Ruby's notation as JSON" },
     prune: { help: 'Fix, and delete files that no row names, once they are a day old' },
-    force: { help: 'Prune even if the table is empty or nearly every file looks orphaned' },
+    force: { help: 'Delete files even if the table is empty or nearly every file looks orphaned' },
     ...COMMON_FLAGS,
   },
 
