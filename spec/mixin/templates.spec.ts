@@ -94,6 +94,17 @@ test('toJSON gives file data and URLs, and no lasting URL for a private file', a
   assert.match((await failure('PRIVATE_FILE', () => treasure.fileUrl('instructions'))).message, 'signedUrl');
 });
 
+test("signedUrl takes its options with or without a style's place", async () => {
+  const { Treasure } = treasures({ map: {} }, { secret: 'sixteen or more characters' });
+  const treasure = await Treasure.create({ map: textFile('a') });
+  for (const args of [[{ download: true }], [null, { download: true }]]) {
+    assert.match(
+      await treasure.signedUrl('map', ...args),
+      /^\/stash\/Treasure\/1\/map\.txt\?.*download=notes\.txt/,
+    );
+  }
+});
+
 test('with versionUrls, a URL changes whenever its bytes may have', async () => {
   const { Treasure } = treasures({ map: { styles: { 'a.png': '9x' } } }, { versionUrls: true });
   const photo = await imageFile('a.png');

@@ -4,7 +4,7 @@ import { fileInfo, fileItem, QUEUED } from '../attachment/file.js';
 import { addFiles, editFile, editFiles, removeFile, reorderFiles } from '../attachment/gallery.js';
 import { ensureStyle, runnerFor } from '../attachment/runner.js';
 import { Target } from '../attachment/target.js';
-import { fileUrl, signedUrl } from '../attachment/urls.js';
+import { fileUrl, type SignedUrlOptions, signedUrl } from '../attachment/urls.js';
 import { ImageBuilder } from '../image/builder.js';
 import { fileField } from './field.js';
 import { imageTag } from './image-tag.js';
@@ -23,8 +23,9 @@ export const methods: Omit<Methods, 'toJSON'> & ThisType<Methods> = {
     const { attacher, entry } = new Target(this, which);
     return fileUrl(attacher, entry, style ?? undefined);
   },
-  async signedUrl(which, style, options = {}) {
+  async signedUrl(which, style?: string | null | SignedUrlOptions, options: SignedUrlOptions = {}) {
     const { attacher, entry } = new Target(this, which);
+    if (typeof style === 'object' && style) return signedUrl(attacher, entry, undefined, style);
     return signedUrl(attacher, entry, style ?? undefined, options);
   },
   filePath(which, style, full) {

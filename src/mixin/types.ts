@@ -39,6 +39,7 @@ export interface StashMethods<A> {
 
   fileUrl(which: Which<A>, style?: string | null): string | null;
   signedUrl(which: Which<A>, style?: string | null, options?: SignedUrlOptions): Promise<string | null>;
+  signedUrl(which: Which<A>, options: SignedUrlOptions): Promise<string | null>;
   filePath(which: Which<A>, style?: string | null, full?: boolean): string | null;
   fileRoot(full?: boolean): string;
   fileInfo(which: Which<A>): FileInfo | null;
