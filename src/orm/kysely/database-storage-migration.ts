@@ -1,4 +1,4 @@
-import { type Kysely, type Migration, sql } from 'kysely';
+import { type Kysely, sql } from 'kysely';
 import { invalidOption, StashError } from '../../errors.js';
 import { dialectOf } from './dialect.js';
 
@@ -44,5 +44,5 @@ export function databaseStorageMigration(options: DatabaseStorageOptions = {}) {
       }
       await db.schema.dropTable(table).execute();
     },
-  } satisfies Migration;
+  };
 }
