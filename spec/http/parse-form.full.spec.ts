@@ -99,14 +99,21 @@ test('a body that has been read already is the fault of the server', async () =>
   assert.not.instance(await failure('BODY_CONSUMED', parse(request)), RequestError);
 });
 
-test('a part that the parser never ends is given up on', async () => {
+test('a part that the parser never ends is a 400 with no wait for the timeout', async () => {
   const confused = `--B\r\nContent-Disposition: form-data; name="map"; filename="a"\r\n--B\r\n\r\n`;
-  const body = `${confused}\r\n${fileHead('photos').slice(5)}text\r\n--B--`;
-  const error = await failure(
-    'BAD_REQUEST',
-    parse(post(body, '/', { headers: MULTIPART }), { timeout: 300 }),
-  );
-  assert.match(error.message, 'never ends');
+  for (const body of [
+    `${confused}\r\n${fileHead('photos').slice(5)}text\r\n--B--`,
+    `${confused}\r\n${fileHead('photos').slice(5)}${'x'.repeat(900_000)}\r\n--B--`,
+    `${confused}--`,
+  ]) {
+    const request = post(body, '/', { headers: MULTIPART });
+    assert.match((await failure('BAD_REQUEST', parse(request, { timeout: Infinity }))).message, 'never ends');
+  }
+});
+
+test('a refusal does not wait for a client that has paused', async () => {
+  const paused = streamed('/', `${fileHead('name')}text`, () => new Promise(() => {}));
+  await failure('BAD_REQUEST', parse(paused, { timeout: Infinity }));
 });
 
 test('any jumble of multipart pieces is read or refused, and never hangs', async () => {
@@ -121,6 +128,9 @@ test('any jumble of multipart pieces is read or refused, and never hangs', async
       '\r\n',
       '\r\n--B--',
       '--B',
+      '--',
+      fileHead('stamp').slice(5),
+      fileHead('stamp').slice(0, -2),
       'text',
       'x'.repeat(300_000),
     ],
@@ -132,11 +142,12 @@ test('any jumble of multipart pieces is read or refused, and never hangs', async
       const chunks = whole ? [parts.join('')] : [...parts];
       await parse(
         streamed('/', '', () => chunks.shift()),
-        { timeout: 300 },
+        { timeout: Infinity },
       ).catch((error) => assert.instance(error, RequestError));
     },
   );
-  await fc.assert(property, { numRuns: Number(process.env.STASH_RUNS ?? 200), timeout: 20_000 });
+  const { STASH_RUNS } = process.env;
+  await fc.assert(property, STASH_RUNS ? { numRuns: Number(STASH_RUNS), timeout: 20_000 } : { numRuns: 500, seed: 1 });
 });
 
 test.run();

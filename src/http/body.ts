@@ -41,6 +41,7 @@ export function tooLarge(what: string, option: string, limit: number): RequestEr
 export async function* chunksOf(
   request: Request | IncomingMessage,
   { maxBodySize, timeout, oversized }: BodyLimits,
+  signal: AbortSignal,
 ): AsyncGenerator<Uint8Array> {
   if (isConsumed(request)) {
     throw new StashError(
@@ -49,20 +50,30 @@ export async function* chunksOf(
     );
   }
   const source = request instanceof Readable ? nodeSource(request) : webSource(request);
+  const checkSize = (size: number) => {
+    if (size > maxBodySize) throw oversized?.() ?? tooLarge('more bytes', 'maxBodySize', maxBodySize);
+  };
   try {
-    let size = 0;
-    const declared = Number(headerOf(request, 'content-length'));
-    for (;;) {
-      if (size > maxBodySize || declared > maxBodySize)
-        throw oversized?.() ?? tooLarge('more bytes', 'maxBodySize', maxBodySize);
-      const chunk = await arrival(source.next(), timeout);
+    checkSize(Number(headerOf(request, 'content-length')));
+    for (let size = 0; ; ) {
+      const chunk = await arrival(unlessAborted(signal, source.next()), timeout);
       if (!chunk) return;
       size += chunk.length;
-      if (size <= maxBodySize) yield chunk;
+      checkSize(size);
+      yield chunk;
     }
   } finally {
     source.stop();
   }
+}
+
+export function unlessAborted<T>(signal: AbortSignal, work: Promise<T>): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const stop = () => reject(signal.reason);
+    if (signal.aborted) stop();
+    signal.addEventListener('abort', stop);
+    work.then(resolve, reject).finally(() => signal.removeEventListener('abort', stop));
+  });
 }
 
 interface Source {

@@ -1,12 +1,11 @@
-import { once } from 'node:events';
 import type { IncomingMessage } from 'node:http';
 import { PassThrough, type Readable } from 'node:stream';
+import { finished } from 'node:stream/promises';
 import busboy from 'busboy';
 import { messageOf } from '../errors.js';
 import { limiter } from '../limit.js';
-import { startTimer } from '../upload/timer.js';
 import { Upload } from '../upload/upload.js';
-import { type BodyLimits, chunksOf, headerOf, tooLarge } from './body.js';
+import { type BodyLimits, chunksOf, headerOf, tooLarge, unlessAborted } from './body.js';
 import { RequestError } from './errors.js';
 
 export interface PartLimits extends BodyLimits {
@@ -34,6 +33,11 @@ export async function readParts(
   const fail = (error: unknown) => failure.abort(error);
   const inTurn = limiter(1);
   const count = { files: 0, text: 0 };
+  let lastFile: Readable | undefined;
+  // A boundary among a part's headers can make the parser open a file that it never ends.
+  const checkLastFile = () => {
+    if (lastFile && !hasArrived(lastFile)) fail(malformed('one of its parts never ends'));
+  };
 
   parser.on('error', (cause) => fail(malformed(cause)));
   parser.on('fieldsLimit', () => fail(tooLarge('more fields', 'maxFields', limits.maxFields)));
@@ -53,6 +57,8 @@ export async function readParts(
   });
   parser.on('file', (name = '', stream, { filename, mimeType }) => {
     stream.on('error', () => {});
+    checkLastFile();
+    lastFile = stream;
     if (filename && ++count.files > limits.maxFiles)
       fail(tooLarge('more files', 'maxFiles', limits.maxFiles));
     const upload = new Upload({
@@ -67,18 +73,13 @@ export async function readParts(
     void inTurn(take);
   });
 
-  // Some malformed bodies make the parser open a file that it never ends.
-  const until = async (event: string) => {
-    const timer = startTimer(limits.timeout, () => fail(malformed('one of its parts never ends')));
-    await once(parser, event, { signal }).finally(() => clearTimeout(timer));
-  };
   try {
-    for await (const chunk of chunksOf(request, limits)) {
-      if (!parser.write(chunk)) await until('drain');
-      signal.throwIfAborted();
+    for await (const chunk of chunksOf(request, limits, signal)) {
+      await unlessAborted(signal, new Promise((taken) => parser.write(chunk, taken)));
     }
     parser.end();
-    await until('finish');
+    checkLastFile();
+    await unlessAborted(signal, finished(parser));
   } catch (error) {
     fail(error instanceof Error && 'code' in error ? error : malformed(error));
   }
@@ -113,6 +114,11 @@ function tap(stream: Readable, signal: AbortSignal): Readable {
   signal.addEventListener('abort', stop);
   copy.once('close', () => signal.removeEventListener('abort', stop));
   return stream.pipe(copy);
+}
+
+/** Whether its last byte has come. `readableEnded` would also wait for that byte to be read. */
+function hasArrived(stream: Readable): boolean {
+  return Reflect.get(stream, '_readableState').ended;
 }
 
 /** Browsers escape exactly these three in a file's name. */
