@@ -5,7 +5,7 @@ import * as assert from 'uvu/assert';
 import { failure, textFile, treasures } from '../support/treasures.js';
 import { formOf, namesOf, post } from './browser.js';
 import { scratchFolders } from './scratch.js';
-import { fileHead, MULTIPART, streamed } from './site.js';
+import { eventually, fileHead, listen, MULTIPART, streamed } from './site.js';
 
 test.after.each(() => assert.equal(scratchFolders(), []));
 
@@ -26,7 +26,14 @@ test('only permitted fields come through, whatever the input', async () => {
   }
   assert.equal(await parse(post(new URLSearchParams({ name: 'a & é', id: '7' }))), { name: 'a & é' });
   assert.equal(await parse(formOf({ name: 'no', 'b.name': 'yes' }), { prefix: 'b.' }), { name: 'yes' });
-  await failure('INVALID_OPTION', parseForm(formOf({}), { model: Treasure }));
+  assert.match(
+    (await failure('INVALID_OPTION', parseForm(formOf({}), { model: Treasure }))).message,
+    'permit',
+  );
+  assert.match(
+    (await failure('INVALID_OPTION', parseForm(formOf({}), { permit: [] }))).message,
+    'attachments',
+  );
 });
 
 test("a framework's own files are held for a refused form too", async () => {
@@ -51,6 +58,7 @@ test('each limit gives 413 and names its option', async () => {
   const cases = [
     [{ maxFiles: 2 }, { photos: [file, file], other: file }],
     [{ maxFiles: 2 }, { photos: identifiers }],
+    [{ maxFiles: 3 }, { map: file, photos: identifiers }],
     [{ maxFields: 2 }, { map: file, a: '1', b: '2', c: '3' }],
     [{ maxTextSize: 20 }, { map: file, name: 'x'.repeat(30) }],
     [{ maxTextSize: 20 }, { a: 'x'.repeat(12), b: 'x'.repeat(12) }],
@@ -79,6 +87,32 @@ test('a body that ends early, breaks or stalls leaves no scratch file', async ()
       { timeout: 50 },
     ),
   );
+});
+
+test('the files of a form that is not saved go with an error status, and outlast a success', async () => {
+  const forms = [];
+  const { origin, close } = await listen(async (request, response) => {
+    forms.push(await parse(request));
+    response.writeHead(Number(request.url.slice(1))).end();
+  });
+  try {
+    for (const status of [202, 403]) {
+      await fetch(`${origin}/${status}`, { method: 'POST', body: formOf({ map: textFile('gold') }) });
+    }
+    await eventually(() => scratchFolders().length === 1, "the refused request's file has gone");
+    assert.is((await Treasure.create(forms[0])).map.size, 4);
+  } finally {
+    close();
+  }
+});
+
+test('with no answer to go by, they go after ten minutes', async () => {
+  const real = setTimeout;
+  globalThis.setTimeout = (work, delay, ...rest) => real(work, delay === 600_000 ? 0 : delay, ...rest);
+  const values = await parse(post(formOf({ map: textFile('gold') })));
+  globalThis.setTimeout = real;
+  await eventually(() => !scratchFolders().length, 'the file has gone');
+  assert.is((await failure('VALIDATION_FAILED', Treasure.create(values))).errors[0].code, 'uploadExpired');
 });
 
 test('what no form sends is a 400', async () => {
@@ -147,7 +181,10 @@ test('any jumble of multipart pieces is read or refused, and never hangs', async
     },
   );
   const { STASH_RUNS } = process.env;
-  await fc.assert(property, STASH_RUNS ? { numRuns: Number(STASH_RUNS), timeout: 20_000 } : { numRuns: 500, seed: 1 });
+  await fc.assert(
+    property,
+    STASH_RUNS ? { numRuns: Number(STASH_RUNS), timeout: 20_000 } : { numRuns: 500, seed: 1 },
+  );
 });
 
 test.run();

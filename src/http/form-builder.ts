@@ -5,17 +5,20 @@ import type { StashModel } from '../attachment/model.js';
 import { Submission, type Submitted } from '../attachment/submission.js';
 import { show } from '../errors.js';
 import type { Upload } from '../upload/upload.js';
+import { tooLarge } from './body.js';
 import { RequestError } from './errors.js';
 
 /** Gathers a form's permitted fields into values for `create` and `update`. */
 export class FormBuilder {
   readonly #texts = new Map<string, string | string[]>();
   readonly #files = new Map<string, Submitted>();
+  #uploadCount = 0;
 
   constructor(
     private readonly model: StashModel,
     private readonly permit: readonly string[],
     private readonly prefix: string,
+    private readonly maxFiles: number,
   ) {}
 
   /** The permitted attachment that takes files under this name. */
@@ -32,7 +35,7 @@ export class FormBuilder {
   }
 
   addFile({ attr }: Attachment, upload: Upload): void {
-    this.#submitted(attr).uploads.push(upload);
+    this.#addUpload(this.#submitted(attr), upload);
   }
 
   addText(name: string, text: string): void {
@@ -50,8 +53,9 @@ export class FormBuilder {
     return Object.fromEntries([...this.#texts, ...files]);
   }
 
-  get identifierCount(): number {
-    return [...this.#files.values()].flatMap(({ uploads }) => uploads.filter(isIdentifier)).length;
+  #addUpload({ uploads }: Submitted, upload: Upload | string): void {
+    if (++this.#uploadCount > this.maxFiles) throw tooLarge('more files', 'maxFiles', this.maxFiles);
+    uploads.push(upload);
   }
 
   #addColumn(name: string, text: string): void {
@@ -69,7 +73,7 @@ export class FormBuilder {
 
   #addFileField(submitted: Submitted, path: readonly string[], text: string): void {
     if (!path.length) {
-      if (isIdentifier(text)) submitted.uploads.push(text);
+      if (isIdentifier(text)) this.#addUpload(submitted, text);
       else if (text !== '') submitted.malformed = true;
       return;
     }

@@ -5,16 +5,17 @@ import { modelOf, type StashModel } from '../attachment/model.js';
 import { hasCode, invalidOption } from '../errors.js';
 import { SpooledUpload } from '../upload/spooled.js';
 import { Upload } from '../upload/upload.js';
-import { type AnyRequest, headerOf, isConsumed, rawRequest, tooLarge } from './body.js';
+import { type AnyRequest, headerOf, isConsumed, rawRequest } from './body.js';
 import { FormBuilder } from './form-builder.js';
 import { type ParsedBody, readParsed } from './parsed-body.js';
 import { type PartLimits, readParts } from './parts.js';
+import { releaseIfUnsaved } from './unsaved.js';
 
-export type FormLimits = Partial<Omit<PartLimits, 'oversized'>>;
-export type StashClass = ModelClass & { readonly stashReflection: object };
+type StashClass = ModelClass & { readonly stashReflection: object };
 
-export interface FormOptions<M extends StashClass = StashClass, P extends string = string>
-  extends FormLimits {
+interface FormOptions<M extends StashClass = StashClass, P extends string = string>
+  extends Partial<Omit<PartLimits, 'oversized'>> {
+  /** The class that will take the values. */
   model: M;
   /** The columns and attachments that the form may set. A name that ends in `[]` gives a list. */
   permit: readonly P[];
@@ -44,20 +45,20 @@ export async function parseForm<M extends StashClass, const P extends string>(
       permit,
     );
   }
+  if (!options.model) {
+    throw invalidOption(
+      'model',
+      'the class that will take the values, which tells its attachments from its other columns',
+      options.model,
+    );
+  }
   const model = modelOf(options.model);
   const limits = limitsOf(model, options);
-  const form = new FormBuilder(model, permit, prefix);
-  const spooled: SpooledUpload[] = [];
-  try {
-    const request = rawRequest(input);
-    if (!request) readParsed(input, form, limits);
-    else if (wasParsed(request)) readParsed(Reflect.get(input, 'body'), form, limits);
-    else await readStream(request, form, limits, spooled);
-    if (form.identifierCount > limits.maxFiles) throw tooLarge('more files', 'maxFiles', limits.maxFiles);
-  } catch (error) {
-    await Promise.all(spooled.map((upload) => upload.release()));
-    throw error;
-  }
+  const form = new FormBuilder(model, permit, prefix, limits.maxFiles);
+  const request = rawRequest(input);
+  if (!request) readParsed(input, form, limits.maxFields);
+  else if (wasParsed(request)) readParsed(Reflect.get(input, 'body'), form, limits.maxFields);
+  else await readStream(request, form, limits);
   return form.values as FormValues<M, P>;
 }
 
@@ -67,37 +68,41 @@ function wasParsed(request: Request | IncomingMessage): boolean {
   return 'socket' in request && isConsumed(request) && !isMultipart;
 }
 
-function readStream(
-  request: Request | IncomingMessage,
-  form: FormBuilder,
-  limits: PartLimits,
-  spooled: SpooledUpload[],
-): Promise<void> {
-  return readParts(request, limits, {
-    field: (name, text) => form.addText(name, text),
-    async file(name, source) {
-      const attachment = form.attachmentFor(name);
-      if (!attachment) return;
-      const { maxSize } = attachment.limits;
-      try {
-        const upload = await SpooledUpload.from(source, { maxSize, timeout: Infinity });
-        // A file input that was left empty.
-        if (!upload.size && !upload.name) return await upload.release();
-        // Counted here too, since a part with no file name may turn out to hold bytes.
-        if (spooled.push(upload) > limits.maxFiles) throw tooLarge('more files', 'maxFiles', limits.maxFiles);
-        form.addFile(attachment, upload);
-      } catch (error) {
-        if (!hasCode(error, 'FILE_TOO_LARGE')) throw error;
-        // Left for validation to report, so that the visitor keeps the rest of the form.
-        const open = () => Promise.reject(error);
-        form.addFile(attachment, new Upload({ name: source.name, type: source.type, fromForm: true, open }));
-      }
-    },
-  });
+async function readStream(request: Request | IncomingMessage, form: FormBuilder, limits: PartLimits) {
+  const spooled: SpooledUpload[] = [];
+  const file = async (name: string, source: Upload) => {
+    const attachment = form.attachmentFor(name);
+    if (!attachment) return;
+    const upload = await spool(source, attachment.limits.maxSize);
+    if (upload instanceof SpooledUpload) spooled.push(upload);
+    if (upload) form.addFile(attachment, upload);
+  };
+  try {
+    await readParts(request, limits, { file, field: (name, text) => form.addText(name, text) });
+  } catch (error) {
+    await Promise.all(spooled.map((upload) => upload.release()));
+    throw error;
+  }
+  releaseIfUnsaved(request, spooled);
+}
+
+/** Nothing for a file input that was left empty. */
+async function spool(source: Upload, maxSize: number): Promise<Upload | undefined> {
+  try {
+    const upload = await SpooledUpload.from(source, { maxSize, timeout: Infinity });
+    if (upload.size || upload.name) return upload;
+    await upload.release();
+    return undefined;
+  } catch (error) {
+    if (!hasCode(error, 'FILE_TOO_LARGE')) throw error;
+    // Left for validation to report, so that the visitor keeps the rest of the form.
+    const open = () => Promise.reject(error);
+    return new Upload({ name: source.name, type: source.type, fromForm: true, open });
+  }
 }
 
 function limitsOf({ attachments }: StashModel, options: FormOptions): PartLimits {
-  const sizes = options.permit.map((name) => attachments.get(name)?.limits.maxSize ?? 0);
+  const sizes = options.permit.map((name) => attachments.get(name.replace(/\[\]$/, ''))?.limits.maxSize ?? 0);
   const {
     maxFiles = 100,
     maxFields = 5000,

@@ -3,12 +3,11 @@ import { toUpload, Upload } from '../upload/upload.js';
 import { tooLarge } from './body.js';
 import { RequestError } from './errors.js';
 import type { FormBuilder } from './form-builder.js';
-import type { PartLimits } from './parts.js';
 
 /** What a framework has parsed: its entries, or an object whose repeated fields are lists. */
 export type ParsedBody = Iterable<[string, unknown]> | Record<string, unknown>;
 
-export function readParsed(body: unknown, form: FormBuilder, limits: PartLimits): void {
+export function readParsed(body: unknown, form: FormBuilder, maxFields: number): void {
   if (typeof body !== 'object' || !body || body instanceof Promise) {
     throw invalidOption("parseForm()'s first argument", 'a request, a FormData or a parsed body', body);
   }
@@ -16,15 +15,12 @@ export function readParsed(body: unknown, form: FormBuilder, limits: PartLimits)
     Symbol.iterator in body && !Array.isArray(body) ? [...(body as FormData)] : Object.entries(body);
   const fields = entries.flatMap(([name, values]) => [values].flat().map((value) => ({ name, value })));
   const files = fields.filter(({ value }) => isFile(value));
-  if (fields.length - files.length > limits.maxFields)
-    throw tooLarge('more fields', 'maxFields', limits.maxFields);
+  if (fields.length - files.length > maxFields) throw tooLarge('more fields', 'maxFields', maxFields);
 
-  let count = 0;
   for (const { name, value } of fields) {
     if (isFile(value)) {
       const upload = toUpload(value);
       const attachment = upload && form.attachmentFor(name);
-      if (upload && ++count > limits.maxFiles) throw tooLarge('more files', 'maxFiles', limits.maxFiles);
       if (attachment) form.addFile(attachment, asFormFile(upload));
     } else if (typeof value === 'object' && value) {
       if (form.knows(name)) throw new RequestError('BAD_REQUEST', `The field ${show(name)} must be text.`);
