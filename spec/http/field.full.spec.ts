@@ -74,7 +74,7 @@ test('every control has a label, and the input points at its errors', async () =
     elements.filter(({ tag }) => tag === 'label').map(({ text }) => text.trim()),
     ['Title', 'Alternative text', 'Copyright', 'Group', 'Position', 'Remove', 'Add files'],
   );
-  assert.is(elements.filter(({ tag }) => tag === 'input').length, 7);
+  assert.is(elements.filter(({ tag, type }) => tag === 'input' && type !== 'hidden').length, 7);
   assert.is(elements.find(({ id }) => id === find(html, 'file')['aria-describedby']).text, 'Photos is dull');
 });
 

@@ -87,7 +87,33 @@ test("another visitor's addition survives an old form, and their removal is repo
   const refused = await send(Treasure, 1, submit(html, { 'a:title': 'Gone', photos: file('y') }));
   assert.equal(codes(refused), ['stale']);
   await send(Treasure, 1, submit(refused.fileField('photos')));
-  assert.is(await contents(), 'bcxy');
+  assert.is(await contents(), 'cbxy');
+});
+
+test("what an old form left alone keeps another visitor's edits, through a refusal too", async () => {
+  for (const name of ['good', 'bad']) {
+    const { Treasure, record, contents } = await gallery();
+    const [a, b, c] = record.photos;
+    await record.editFiles('photos', { [a.key]: { title: 'Old' }, [c.key]: { title: 'Old' } });
+    const html = record.fileField('photos');
+    await record.editFiles('photos', { [a.key]: { title: 'Theirs' }, [b.key]: { group: 'theirs' } });
+    await record.reorderFiles('photos', [c]);
+
+    const actions = { name, 'b:title': 'Mine', 'c:title': '', photos: file('d') };
+    const sent = await send(Treasure, 1, submit(html, actions));
+    const { photos } = name === 'bad' ? await send(Treasure, 1, submit(sent.fileField('photos'))) : sent;
+    assert.is(await contents(), 'cabd');
+    assert.equal(
+      photos.map(({ title = '', group = '' }) => `${title}/${group}`),
+      ['/', 'Theirs/', 'Mine/theirs', '/'],
+    );
+  }
+});
+
+test('a form written by hand reorders with positions alone', async () => {
+  const { Treasure, record, contents } = await gallery();
+  await send(Treasure, 1, formOf({ [`photos.${record.photos[2].key}.position`]: '1' }));
+  assert.is(await contents(), 'cab');
 });
 
 test('a script can add an identifier through the template, and one sent twice counts once', async () => {

@@ -126,6 +126,13 @@ test('nor when the replacement lands between loading and saving', async () => {
   assert.equal([codes(loaded), text()], [['stale'], 'newer']);
 });
 
+test("an old form's untouched title does not undo a newer one", async () => {
+  const { Treasure, record, html } = await stored({ editable: ['title', 'alt'] });
+  await record.editFile('map', { title: 'Theirs' });
+  const { title, alt } = (await send(Treasure, 1, submit(html, { 'old.txt:alt': 'Mine' }))).fileInfo('map');
+  assert.equal([title, alt], ['Theirs', 'Mine']);
+});
+
 test('a removal that is sent twice is no error', async () => {
   const { Treasure, html } = await stored();
   await send(Treasure, 1, submit(html, { 'old.txt:remove': true }));
@@ -172,6 +179,7 @@ test('malformed values are validation errors that change nothing', async () => {
       'map.crop': crop,
     })),
     { 'map.focus': '2,0' },
+    { 'map.was': '{' },
     { 'map.title': 'x'.repeat(1001) },
     { 'map.copyright': 'not editable' },
     { 'map.__proto__': '1' },

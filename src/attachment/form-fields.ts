@@ -12,12 +12,17 @@ export interface ItemFields extends FileDataChanges {
   position?: number;
   /** The file's place in the form that was sent. */
   shownAt?: number;
+  was?: Baseline;
 }
+
+/** What was stored when the form was rendered. It comes from the visitor, and is only ever compared. */
+export type Baseline = FileData & { position?: number };
 
 /** A field's meaning, or nothing if it has none. */
 export function readField(name: string, text: string): ItemFields | undefined {
   if (TEXTS.some((each) => each === name)) return { [name]: text };
   if (name === 'remove') return { remove: !['', '0', 'false', 'off'].includes(text) };
+  if (name === 'was') return readBaseline(text);
 
   const parts = text.trim() === '' ? [] : text.split(',');
   const numbers = parts.map((part) => (part.trim() === '' ? Number.NaN : Number(part)));
@@ -49,6 +54,15 @@ export function changesFor(fields: ItemFields, data: FileData = {}): FileDataCha
   return checkData(Object.fromEntries(EDITABLE.filter(differs).map((name) => [name, fields[name]])));
 }
 
+/** Less the data that the visitor left as it stood, which somebody else may have edited since. */
+export function touched(fields: ItemFields): ItemFields {
+  return fields.was ? { ...fields, ...changesFor(fields, fields.was) } : fields;
+}
+
+export function isMoved({ position, shownAt, was }: ItemFields): boolean {
+  return was ? position !== (was.position ?? shownAt) : position !== undefined;
+}
+
 /** Whether the fields ask for a change that no form of this attachment offers. */
 export function isUnsound(
   fields: ItemFields,
@@ -61,6 +75,14 @@ export function isUnsound(
   return Object.entries(changes).some(
     ([name, value]) => value !== undefined && (!editable.includes(name) || isTooLong(value)),
   );
+}
+
+function readBaseline(text: string): ItemFields | undefined {
+  try {
+    return { was: { ...JSON.parse(text) } };
+  } catch {
+    return undefined;
+  }
 }
 
 function ifSound(changes: FileDataChanges): FileDataChanges | undefined {

@@ -4,7 +4,7 @@ import type { Attacher } from './attacher.js';
 import type { Attachment } from './attachment.js';
 import { type Edit, FileChanges, mergeData } from './edits.js';
 import type { FileData, StoredFile } from './file.js';
-import { changesFor, type ItemFields, isUnsound, TEXTS } from './form-fields.js';
+import { changesFor, type ItemFields, isMoved, isUnsound, TEXTS, touched } from './form-fields.js';
 import { type Entry, Incoming } from './incoming.js';
 import type { Problem } from './messages.js';
 import { versionOf } from './urls.js';
@@ -83,7 +83,8 @@ export class FormEdit implements Edit {
   items(entries: readonly Entry[]): FormItem[] {
     const added = [...this.#fieldsOf].map(([incoming, fields]) => ({ entry: incoming.entry(), fields }));
     const all = [...entries.map((entry) => ({ entry, fields: this.#fieldsOfStored(entry) })), ...added];
-    const sorted = this.attachment.many ? all.toSorted((a, b) => byPosition(a.fields, b.fields)) : all;
+    const isReordered = this.attachment.many && [...this.submitted.items.values()].some(isMoved);
+    const sorted = isReordered ? all.toSorted((a, b) => byPosition(a.fields, b.fields)) : all;
     return sorted.map(({ entry, fields }) => ({
       entry: { ...entry, data: mergeData(entry.data, changesFor(fields, entry.data)) },
       removed: fields.remove === true,
@@ -118,7 +119,7 @@ export class FormEdit implements Edit {
     const { uploads, items } = this.submitted;
     const { remove, position: _, ...data } = items.get('') ?? {};
     const isAddressed = !this.attachment.many && !uploads.length;
-    return { remove, ...(isAddressed && data), ...items.get(referenceOf(entry) ?? '?') };
+    return { remove, ...(isAddressed && data), ...touched(items.get(referenceOf(entry) ?? '?') ?? {}) };
   }
 
   /** A single file's replacement keeps the text that stood in the form, but not the framing. */

@@ -1,7 +1,7 @@
 import type { Attacher } from '../attachment/attacher.js';
 import { MAX_TEXT_LENGTH, TEXTS, writeField } from '../attachment/form-fields.js';
 import { humanSize } from '../attachment/messages.js';
-import type { FieldItem } from './field-state.js';
+import { baselineOf, type FieldItem } from './field-state.js';
 import type { Say } from './field-text.js';
 import { originalUrl, previewUrl } from './field-urls.js';
 import { type AttributeValue, attributes, escapeHtml } from './html.js';
@@ -96,10 +96,12 @@ function controls(field: Field, { reference, file, removed }: FieldItem, positio
     .filter((part) => file.width && editable.includes(part))
     .map((part) => input({ type: 'hidden', ...named(part), value: writeField(part, file.data) }));
   const place = input({ type: 'number', ...named('position'), value: position, step: 'any' });
+  const was = baselineOf(field.attacher, reference);
   const remove = input({ type: 'checkbox', ...named('remove'), value: 1, checked: removed });
   return [
     ...texts,
     ...framing,
+    many || editable.length ? input({ type: 'hidden', ...named('was'), value: JSON.stringify(was) }) : '',
     many ? tag('label', { class: 'stash-position' }, `${label('position')} `, place) : '',
     tag('label', { class: 'stash-remove' }, remove, ` ${label('remove')}`),
   ].join('');

@@ -1,5 +1,6 @@
 import { type Attacher, applyEdits } from '../attachment/attacher.js';
 import { type StoredFile, sameUpload } from '../attachment/file.js';
+import type { Baseline } from '../attachment/form-fields.js';
 import { type Entry, Incoming } from '../attachment/incoming.js';
 import { checkCrop } from '../attachment/rules.js';
 import { FormEdit, type FormItem, referenceOf } from '../attachment/submission.js';
@@ -54,6 +55,15 @@ function withSoundCrop({ stored }: Attacher, file: Entry): StoredFile {
   if (file.width && !checkCrop(file).length) return file;
   const crop = stored.find((each) => sameUpload(each, file))?.data?.crop;
   return { ...file, data: { ...file.data, crop } };
+}
+
+/** Sent back with the form, so that the save can tell the visitor's edits from what they were shown. */
+export function baselineOf({ stored, attachment }: Attacher, reference: string): Baseline {
+  const { many, options } = attachment;
+  const index = stored.findIndex((file) => referenceOf(file) === reference);
+  if (index === -1) return {};
+  const data = (options.editable ?? []).map((name) => [name, stored[index]?.data?.[name]]);
+  return { ...Object.fromEntries(data), position: many ? index + 1 : undefined };
 }
 
 /** The record's messages for this attachment, and those of its uploads, which can name the file at fault. */
