@@ -30,12 +30,11 @@ test('the outer element tells a script the rules', async () => {
     'data-upload-url': '/files/uploads?model=Treasure&attr=photos&locale=fr',
     'data-presign-url': '/files/uploads/presign?model=Treasure&attr=photos&locale=fr',
     'data-many': '',
-    'data-accept': 'image/png,video/*',
     'data-max-size': '500',
     'data-max-count': '3',
-    'data-editable': 'alt crop',
     'data-crop-ratio': '1.5',
   });
+  assert.is(find(html, 'file').accept, 'image/png,video/*');
   await failure('INVALID_OPTION', () => Treasure.new().fileField('photos', { cropRatio: 0 }));
   await failure('INVALID_OPTION', () => treasures({ map: { editable: ['name'] } }));
 });

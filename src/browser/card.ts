@@ -4,7 +4,7 @@ import type { Item } from './item.js';
 import type { Settings } from './settings.js';
 
 /** What a card's buttons ask of the field. */
-export interface Actions {
+interface Actions {
   move(by: 1 | -1): void;
   frame(kind: Framing): void;
   remove(): void;

@@ -1,5 +1,6 @@
 import { CropperCanvas, CropperGrid, CropperHandle, CropperSelection } from 'cropperjs';
 import { type Box, constrain, largestIn, readBox, roundBox } from './box.js';
+import { create } from './dom.js';
 import { onArrow, type Stage } from './editor.js';
 
 const CORNERS = ['nw', 'ne', 'sw', 'se'];
@@ -53,11 +54,7 @@ export function cropEditor({ element, original, settings, value, report }: Stage
 
 function mountSelection(element: HTMLElement, ratio?: number): CropperSelection {
   // Not `new`: the page may have defined these elements from a Cropper of its own.
-  const make = (name: string, attributes: Record<string, string> = {}) => {
-    const made = document.createElement(name);
-    for (const [key, value] of Object.entries(attributes)) made.setAttribute(key, value);
-    return made;
-  };
+  const make = (name: string, attributes?: Record<string, string>) => create(name as 'div', attributes);
   const shape: Record<string, string> = ratio ? { 'aspect-ratio': String(ratio) } : {};
   const selection = make(CropperSelection.$name, { movable: '', resizable: '', precise: '', ...shape });
   const edges = ratio ? CORNERS : [...SIDES, ...CORNERS];
@@ -67,7 +64,7 @@ function mountSelection(element: HTMLElement, ratio?: number): CropperSelection 
     ...edges.map((edge) => make(CropperHandle.$name, { action: `${edge}-resize` })),
   );
   element.appendChild(make(CropperCanvas.$name)).append(selection);
-  return selection as CropperSelection;
+  return selection as HTMLElement as CropperSelection;
 }
 
 function scaled({ x, y, width, height }: Box, factor: number): Box {

@@ -66,7 +66,7 @@ export class Item {
   /** A replacement keeps the title and other text that stood in the form. */
   copyText(from: Element | null): void {
     for (const source of from?.querySelectorAll<HTMLInputElement>('.stash-text input') ?? []) {
-      const target = this.input(source.dataset.field ?? source.name.replace(/.*\./, ''));
+      const target = this.input(source.dataset.field ?? '');
       if (target) target.value = source.value;
     }
   }

@@ -12,7 +12,7 @@ export interface Original extends Size {
 
 /** An item's preview, and the original behind it. */
 export class Picture {
-  readonly frame: HTMLElement;
+  readonly #frame: HTMLElement;
   readonly #objectUrl?: string;
 
   constructor(
@@ -20,16 +20,16 @@ export class Picture {
     private readonly file?: File,
   ) {
     const extension = /\.(\w{1,5})$/.exec(item.dataset.name ?? '')?.[1] ?? '';
-    this.frame = added(create('div', { class: 'stash-thumb', 'aria-hidden': 'true' }));
-    this.frame.append(create('span', { class: 'stash-kind' }, extension));
-    item.prepend(this.frame);
+    this.#frame = added(create('div', { class: 'stash-thumb', 'aria-hidden': 'true' }));
+    this.#frame.append(create('span', { class: 'stash-kind' }, extension));
+    item.prepend(this.#frame);
 
     if (file?.type.startsWith('image/')) this.#objectUrl = URL.createObjectURL(file);
     const src = this.#objectUrl ?? item.querySelector('.stash-preview')?.getAttribute('src');
     if (!src) return;
     const preview = create('img', { src, alt: '', loading: 'lazy', decoding: 'async', draggable: 'false' });
     preview.onerror = () => preview.remove();
-    this.frame.append(preview);
+    this.#frame.append(preview);
     if (!('unsaved' in item.dataset)) return;
     void this.#turned().then((canvas) => canvas && preview.replaceWith(canvas));
   }
@@ -78,8 +78,8 @@ export class Picture {
       const [x, y] = [(point.x * width - box.x) / box.width, (point.y * height - box.y) / box.height];
       canvas.style.objectPosition = `${percent(x)} ${percent(y)}`;
     }
-    this.frame.querySelector('img, canvas')?.remove();
-    this.frame.append(canvas);
+    this.#frame.querySelector('img, canvas')?.remove();
+    this.#frame.append(canvas);
   }
 
   release(): void {

@@ -14,13 +14,19 @@ type Read<M> = M extends ModelClass
     }
   : never;
 
-/** What `authorize` is asked. `locals` is the handler's second argument: Node's request under `toNodeHandler`. */
-export type AuthorizeContext<M extends ModelClass = ModelClass, Locals = unknown> = { locals: Locals } & (
+type Question<M extends ModelClass> =
   | Read<M>
   | { action: 'upload'; isPublic: false; model?: M; attr?: string }
   /** Looking at an upload that is not attached yet, by someone who has its identifier. */
-  | { action: 'preview'; isPublic: false; identifier: string }
-);
+  | { action: 'preview'; isPublic: false; identifier: string };
+
+/** What `authorize` is asked. `locals` is the handler's second argument: Node's request under `toNodeHandler`. */
+export type AuthorizeContext<M extends ModelClass = ModelClass, Locals = unknown> = Question<M> & {
+  locals: Locals;
+};
 
 /** Only `true` allows. A `Response`, such as a redirect to a login page, is sent as it is. */
 export type Verdict = boolean | Response | null | undefined;
+
+/** Asks `authorize`, and gives the answer to a request that may not go on. */
+export type Gate = (question: Question<ModelClass>) => Promise<Response | undefined>;

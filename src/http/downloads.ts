@@ -3,12 +3,10 @@ import { nameOf } from '../attachment/keys.js';
 import type { StashModel } from '../attachment/model.js';
 import { type Grant, verifyQuery } from '../attachment/signature.js';
 import { styleName } from '../attachment/urls.js';
+import type { Gate } from './authorize.js';
 import { notFound, RequestError } from './errors.js';
 import { type Located, locateByLayout, locateByRoute } from './locate.js';
 import { cacheControlOf, sendStored } from './send-file.js';
-
-/** Gives the answer to a request that may not go on. */
-export type Gate = (context: object) => Promise<Response | undefined>;
 
 /** The paths under which files are asked for: the handler's own, and those of public storages on this site. */
 export function filePrefixes(models: readonly StashModel[], base: string): string[] {
@@ -51,21 +49,12 @@ export async function download(
   // A URL that never expires was given out for a public file, and must not outlast a move to a private storage.
   const isCovered = grant && (isPublic || grant.expires) && path === routeOf(located);
   if (!isCovered) {
-    const { attr, model: owner } = attachment;
-    const context = {
-      action: 'read',
-      isPublic,
-      model: owner.Model,
-      record,
-      attr,
-      file: fileInfo(file),
-      style,
-    };
-    const refusal = await gate(context);
+    const subject = { model: attachment.model.Model, record, attr: attachment.attr };
+    const refusal = await gate({ action: 'read', isPublic, ...subject, file: fileInfo(file), style });
     if (refusal) return refusal;
   }
 
-  const { geometry, download } = isCovered ? grant : ({} as Grant);
+  const { geometry, download } = isCovered ? grant : {};
   // The file has been replaced by one of another format.
   if (geometry && styleName(attacher, file, geometry) !== style) throw notFound();
   const cacheControl = cacheControlOf(attacher, file, style, url);

@@ -1,12 +1,12 @@
 import type { ModelClass } from '../attachment/adapter.js';
 import { modelOf, type StashModel } from '../attachment/model.js';
 import { invalidOption } from '../errors.js';
-import type { AuthorizeContext, Verdict } from './authorize.js';
-import { download, filePrefixes, type Gate } from './downloads.js';
+import type { AuthorizeContext, Gate, Verdict } from './authorize.js';
+import { download, filePrefixes } from './downloads.js';
 import { notFound, RequestError } from './errors.js';
 import { getUpload, postPresign, postUpload, type UploadSite } from './upload-routes.js';
 
-export interface HandlerOptions<M extends ModelClass = ModelClass, Locals = unknown> {
+interface HandlerOptions<M extends ModelClass = ModelClass, Locals = unknown> {
   models: readonly M[];
   /** Asked before each upload, and each read that no signature covers. */
   authorize(request: Request, context: AuthorizeContext<M, Locals>): Verdict | Promise<Verdict>;
@@ -36,8 +36,8 @@ export function createHandler<M extends ModelClass, Locals = unknown>(
   const site = { models, base: baseOf(models, options.basePath), settings: { maxSize, expiresIn } };
 
   return async (request, locals) => {
-    const gate: Gate = async (context) => {
-      const verdict = await authorize(request, { ...context, locals } as AuthorizeContext<M, Locals>);
+    const gate: Gate = async (question) => {
+      const verdict = await authorize(request, { ...question, locals } as AuthorizeContext<M, Locals>);
       if (verdict === true) return undefined;
       const isResponse = typeof verdict === 'object' && typeof verdict?.arrayBuffer === 'function';
       return isResponse ? verdict : new RequestError('FORBIDDEN', 'This is not allowed.').getResponse();

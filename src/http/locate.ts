@@ -64,8 +64,8 @@ function isStyleOf(file: StoredFile, style: string): boolean {
 function idIn(layout: string, key: string): string | undefined {
   const parts = layout.split('/');
   const place = parts.findIndex((part) => /^[^:]*:id(_partition)?(?![a-z])[^:]*$/.test(part));
-  const [, before = '', partition, after = ''] = /^(.*):id(_partition)?(.*)$/.exec(parts[place] ?? '') ?? [];
   if (place === -1) return undefined;
+  const [, before = '', partition, after = ''] = /^(.*):id(_partition)?(.*)$/.exec(parts[place] ?? '') ?? [];
   const text = key
     .split('/')
     .slice(place, place + (partition ? 3 : 1))

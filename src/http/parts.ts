@@ -15,7 +15,7 @@ export interface PartLimits extends BodyLimits {
   maxTextSize: number;
 }
 
-export interface PartSink {
+interface PartSink {
   field(name: string, value: string): void;
   /** Called for one file at a time. What it leaves unread is skipped. */
   file(name: string, upload: Upload): Promise<void>;

@@ -9,7 +9,7 @@ import { typeOfName } from '../upload/names.js';
 import { notFound, RequestError } from './errors.js';
 import { send } from './send.js';
 
-export interface SendFileOptions {
+interface SendFileOptions {
   /** A style's name or a geometry string. One that is lazy or on demand is made first. */
   style?: string;
   /** Sends the file as a download: under this name, or with `true` under the uploaded one. */

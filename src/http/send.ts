@@ -5,7 +5,7 @@ import { contentDisposition, isActiveType } from '../upload/names.js';
 import { normalType, UNKNOWN_TYPE } from '../upload/types.js';
 import { notFound } from './errors.js';
 
-export interface Sendable {
+interface Sendable {
   storage: Storage;
   /** Asked again if the file moves or changes between looking and opening. */
   locate(): Promise<StoredObject | null>;

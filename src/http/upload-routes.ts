@@ -2,7 +2,7 @@ import type { StashModel } from '../attachment/model.js';
 import { show } from '../errors.js';
 import { cleanName, splitName } from '../upload/names.js';
 import { usualExtension } from '../upload/types.js';
-import type { Gate } from './downloads.js';
+import type { Gate } from './authorize.js';
 import { json, RequestError } from './errors.js';
 import { presignUpload, receiveUpload, sendUpload, type UploadOptions } from './uploads.js';
 
@@ -44,11 +44,11 @@ function targetOf(request: Request, { models }: UploadSite) {
     (key) => query.get(key) || undefined,
   );
   const model = models.find((each) => each.name === wanted);
-  if ((wanted && !model) || (attr && !model?.attachments.has(attr))) {
-    throw new RequestError(
-      'BAD_REQUEST',
-      `The model ${show(wanted)} and attr ${show(attr)} take no uploads here.`,
-    );
+  if ((wanted || attr) && !model) {
+    throw new RequestError('BAD_REQUEST', `The parameter model must name a model; it is ${show(wanted)}.`);
+  }
+  if (attr && !model?.attachments.has(attr)) {
+    throw new RequestError('BAD_REQUEST', `${wanted} has no attachment ${show(attr)}.`);
   }
   return { model, attr, locale, name: cleanName(name) };
 }

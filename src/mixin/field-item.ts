@@ -1,10 +1,11 @@
 import type { Attacher } from '../attachment/attacher.js';
+import type { FileData } from '../attachment/file.js';
 import { MAX_TEXT_LENGTH, TEXTS, writeField } from '../attachment/form-fields.js';
 import { humanSize } from '../attachment/messages.js';
 import { baselineOf, type FieldItem } from './field-state.js';
 import type { Say } from './field-text.js';
 import { originalUrl, previewUrl } from './field-urls.js';
-import { type AttributeValue, attributes, escapeHtml } from './html.js';
+import { attributes, escapeHtml, input, span, tag } from './html.js';
 
 /** What the parts of one field share. */
 export interface Field {
@@ -14,13 +15,6 @@ export interface Field {
   say: Say;
   preview?: string | false;
 }
-
-type Attributes = Record<string, AttributeValue>;
-
-export const tag = (name: string, values: Attributes, ...children: (string | false | null | undefined)[]) =>
-  `<${name}${attributes(values)}>${children.filter(Boolean).join('')}</${name}>`;
-export const input = (values: Attributes) => `<input${attributes(values)} />`;
-export const span = (text: string, kind?: string) => tag('span', { class: kind }, escapeHtml(text));
 
 export function itemHtml(field: Field, item: FieldItem, position: number): string {
   const { attacher, say, preview } = field;
@@ -81,38 +75,38 @@ export function templateHtml(field: Field): string {
 function controls(field: Field, { reference, file, removed }: FieldItem, position?: number): string {
   const { many, options } = field.attacher.attachment;
   const { editable = [] } = options;
-  const named = (part: string) => ({ name: `${field.name}.${reference}.${part}`, 'data-field': part });
-  const label = (part: Parameters<Say>[0]) => span(field.say(part, { name: file.originalName ?? file.name }));
+  const prefix = `${field.name}.${reference}`;
+  const name = file.originalName ?? file.name;
+  const label = (part: 'position' | 'remove') => span(field.say(part, { name }));
+  const hidden = (part: string, value: string) => input({ type: 'hidden', ...named(prefix, part), value });
 
-  const texts = TEXTS.filter((part) => editable.includes(part)).map((part) =>
-    tag(
-      'label',
-      { class: 'stash-text' },
-      `${label(part)} `,
-      input({ type: 'text', ...named(part), value: writeField(part, file.data), maxlength: MAX_TEXT_LENGTH }),
-    ),
-  );
-  const framing = (['crop', 'focus'] as const)
-    .filter((part) => file.width && editable.includes(part))
-    .map((part) => input({ type: 'hidden', ...named(part), value: writeField(part, file.data) }));
-  const place = input({ type: 'number', ...named('position'), value: position, step: 'any' });
-  const was = baselineOf(field.attacher, reference);
-  const remove = input({ type: 'checkbox', ...named('remove'), value: 1, checked: removed });
+  const framing = (['crop', 'focus'] as const).filter((part) => file.width && editable.includes(part));
+  const place = input({ type: 'number', ...named(prefix, 'position'), value: position, step: 'any' });
+  const remove = input({ type: 'checkbox', ...named(prefix, 'remove'), value: 1, checked: removed });
   return [
-    ...texts,
-    ...framing,
-    many || editable.length ? input({ type: 'hidden', ...named('was'), value: JSON.stringify(was) }) : '',
+    ...textInputs(field, prefix, file.data, name),
+    ...framing.map((part) => hidden(part, writeField(part, file.data))),
+    many || editable.length ? hidden('was', JSON.stringify(baselineOf(field.attacher, reference))) : '',
     many ? tag('label', { class: 'stash-position' }, `${label('position')} `, place) : '',
     tag('label', { class: 'stash-remove' }, remove, ` ${label('remove')}`),
   ].join('');
 }
 
 /** With no file yet, the text inputs of a single attachment describe the one that is about to be chosen. */
-export function blankTextsHtml({ attacher, name, say }: Field, typed: FieldItem['file']['data']): string {
-  const { editable = [] } = attacher.attachment.options;
-  const texts = TEXTS.filter((part) => editable.includes(part)).map((part) => {
-    const values = { name: `${name}.${part}`, value: writeField(part, typed), maxlength: MAX_TEXT_LENGTH };
-    return tag('label', { class: 'stash-text' }, `${span(say(part))} `, input({ type: 'text', ...values }));
-  });
+export function blankTextsHtml(field: Field, typed?: FileData): string {
+  const texts = textInputs(field, field.name, typed);
   return texts.length ? tag('div', { class: 'stash-new' }, ...texts) : '';
+}
+
+function textInputs({ attacher, say }: Field, prefix: string, data?: FileData, name = ''): string[] {
+  const { editable = [] } = attacher.attachment.options;
+  return TEXTS.filter((part) => editable.includes(part)).map((part) => {
+    const value = writeField(part, data);
+    const box = input({ type: 'text', ...named(prefix, part), value, maxlength: MAX_TEXT_LENGTH });
+    return tag('label', { class: 'stash-text' }, `${span(say(part, { name }))} `, box);
+  });
+}
+
+function named(prefix: string, part: string) {
+  return { name: `${prefix}.${part}`, 'data-field': part };
 }

@@ -15,7 +15,7 @@ export interface FieldItem {
   replaced: boolean;
 }
 
-export interface FieldError {
+interface FieldError {
   message: string;
   /** The uploaded name of the file at fault. */
   name?: string;

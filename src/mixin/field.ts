@@ -2,11 +2,11 @@ import type { Attacher } from '../attachment/attacher.js';
 import type { Attachment } from '../attachment/attachment.js';
 import { FormEdit } from '../attachment/submission.js';
 import { invalidOption } from '../errors.js';
-import { blankTextsHtml, type Field, input, itemHtml, span, tag, templateHtml } from './field-item.js';
+import { blankTextsHtml, type Field, itemHtml, templateHtml } from './field-item.js';
 import { type FieldItem, fieldErrors, fieldItems } from './field-state.js';
 import { type FieldText, humanize, wording } from './field-text.js';
 import { uploadUrl } from './field-urls.js';
-import { type AttributeValue, escapeHtml } from './html.js';
+import { type Attributes, escapeHtml, input, span, tag } from './html.js';
 
 export interface FileFieldOptions {
   /** Default: the attachment's name, in words. */
@@ -23,7 +23,7 @@ export interface FileFieldOptions {
   errors?: readonly (({ attr: string } | { path: string | null }) & { message: string })[];
   text?: FieldText;
   /** More attributes for the outer element. */
-  html?: Readonly<Record<string, AttributeValue>>;
+  html?: Attributes;
 }
 
 export function fileField(attacher: Attacher, options: FileFieldOptions): string {
@@ -86,10 +86,8 @@ function settings({ attacher, name }: Field, { cropRatio, direct }: FileFieldOpt
     'data-presign-url': direct && uploadUrl(attacher, '/presign'),
     'data-many': many,
     'data-required': options.required,
-    'data-accept': acceptOf(attacher.attachment),
     'data-max-size': Number.isFinite(limits.maxSize) && limits.maxSize,
     'data-max-count': many ? options.maxCount : 1,
-    'data-editable': options.editable?.join(' '),
     'data-crop-ratio': cropRatio,
   };
 }

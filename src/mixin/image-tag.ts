@@ -36,27 +36,23 @@ export function imageTag(
   if (src === null) return '';
   const { srcset = html.sizes !== undefined, placeholder, ...given } = html;
   const responsive = srcset === true || Array.isArray(srcset);
-  const column = (suffix: string) => Reflect.get(attacher.record, `${attacher.attachment.attr}_${suffix}`);
-  const isMeasured = responsive || html.width === true || html.height === true;
+  const isSized = responsive && html.width === undefined && html.height === undefined;
+  const { width = isSized, height = isSized } = html;
+  const isMeasured = responsive || width === true || height === true;
   const size = file && isMeasured ? sizeOf(attacher, file, style) : undefined;
-  const side = (name: keyof Size) => {
-    const wanted = html[name] ?? (responsive && html.width === undefined && html.height === undefined);
-    return wanted === true ? size?.[name] : wanted;
-  };
+  const offered = responsive && file && size && candidates(attacher, file, style, size, srcset);
+  const css = [(placeholder ?? responsive) && backdrop(file, placeholder), html.style].filter(Boolean);
+  const column = (suffix: string) => Reflect.get(attacher.record, `${attacher.attachment.attr}_${suffix}`);
 
   const values = {
     src,
     title: file?.data?.title ?? column('tooltip') ?? '',
     alt: file?.data?.alt ?? column('alternative_text') ?? '',
-    srcset: responsive
-      ? file && size && candidates(attacher, file, style, size, srcset)
-      : (srcset as AttributeValue),
+    srcset: typeof srcset === 'string' ? srcset : offered,
     ...Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined)),
-    width: side('width'),
-    height: side('height'),
-    style:
-      [(placeholder ?? responsive) && backdrop(file, placeholder), html.style].filter(Boolean).join(';') ||
-      null,
+    width: width === true ? size?.width : width,
+    height: height === true ? size?.height : height,
+    style: css.join(';') || null,
   };
   return `<img${attributes(values)} />`;
 }
