@@ -11,6 +11,7 @@ import { bundleWidget } from './site.js';
 import {
   apply,
   choose,
+  dismiss,
   dragCorner,
   holdUploads,
   item,
@@ -27,7 +28,13 @@ const deed = { name: 'deed.pdf', mimeType: 'application/pdf', buffer: Buffer.fro
 const stored = (id) =>
   filesUnder(join(project, '.cache/gallery')).filter((path) => path.includes(`Treasure/${id}/`));
 const card = (page, name) => page.getByRole('article').filter({ hasText: name });
-const fetched = async (page, path) => (await page.request.get(new URL(path, home).href)).body();
+// A connection that is kept could be reused just as the server drops it.
+const get = (page, path) => page.request.get(new URL(path, home).href, { headers: { connection: 'close' } });
+const fetched = async (page, path) => (await get(page, path)).body();
+/** Does something that leads to another page, and waits until that has loaded, widget and all. */
+const leave = (page, act) => Promise.all([page.waitForEvent('load'), act()]);
+const save = (page) => leave(page, () => press(page, 'Save'));
+const edit = (page, name) => leave(page, () => card(page, name).getByRole('link', { name: 'Edit' }).click());
 let [server, browser, home] = [];
 
 // A copy of the checkout, so that the example's data and bundle are its own.
@@ -78,11 +85,11 @@ for (const javaScriptEnabled of [true, false]) {
     }
 
     // It has no name, so it comes back, and with every file.
-    await press(page, 'Save');
+    await save(page);
     await page.getByText('Name is required').waitFor();
     assert.equal(await shownNames(page), ['cover.jpg', ...Object.keys(colors), 'deed.pdf']);
     await page.getByLabel('Name').fill('<Rubies>');
-    await press(page, 'Save');
+    await save(page);
     const rubies = card(page, '<Rubies>');
     const cover = await readImage(await fetched(page, await rubies.locator('> img').getAttribute('src')));
     assert.is(cover.size, '960x540');
@@ -90,10 +97,9 @@ for (const javaScriptEnabled of [true, false]) {
 
     const link = await rubies.getByRole('link', { name: 'Deed' }).getAttribute('href');
     assert.ok((await fetched(page, link)).equals(deed.buffer));
-    assert.is((await page.request.get(new URL(link.split('?')[0], home).href)).status(), 403);
+    assert.is((await get(page, link.split('?')[0])).status(), 403);
 
-    await rubies.getByRole('link', { name: 'Edit' }).click();
-    await page.waitForURL('**/treasures/*');
+    await edit(page, '<Rubies>');
     const id = page.url().split('/').at(-1);
     await item(page, 'blue.png').getByLabel('Title').fill('The sea');
     if (javaScriptEnabled) {
@@ -103,7 +109,7 @@ for (const javaScriptEnabled of [true, false]) {
       await item(page, 'blue.png').getByLabel('Position').fill('1');
       await item(page, 'green.png').getByLabel('Remove').check();
     }
-    await press(page, 'Save');
+    await save(page);
     await rubies.getByTitle('The sea').waitFor();
     const tiles = await rubies.locator('.tiles img').all();
     assert.is(tiles.length, 2);
@@ -112,10 +118,9 @@ for (const javaScriptEnabled of [true, false]) {
     }
     assert.is(stored(id).length, 2 + 2 * 3 + 1);
 
-    await rubies.getByRole('link', { name: 'Edit' }).click();
+    await edit(page, '<Rubies>');
     page.on('dialog', (dialog) => dialog.accept());
-    await press(page, 'Delete');
-    await page.waitForURL(home);
+    await leave(page, () => press(page, 'Delete'));
     assert.equal([await page.getByRole('article').count(), stored(id)], [3, []]);
   });
 }
@@ -139,7 +144,7 @@ for (const [name, device] of Object.entries(DEVICES)) {
     };
     await check();
 
-    await card(page, 'gold').getByRole('link', { name: 'Edit' }).click();
+    await edit(page, 'gold');
     await press(page, 'Remove: noon.jpg');
     await choose(page, 'deed', note(`${'long'.repeat(30)}.txt`));
     await reaches(page, `${'long'.repeat(30)}.txt`, 'failed');
@@ -156,7 +161,7 @@ for (const [name, device] of Object.entries(DEVICES)) {
       await press(page, tool);
       await page.getByRole('application').waitFor();
       await check();
-      await page.keyboard.press('Escape');
+      await dismiss(page);
     }
   });
 }

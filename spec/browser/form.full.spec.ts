@@ -3,12 +3,13 @@ import { textFile } from '../support/treasures.js';
 import { widgetSuite } from './site.js';
 import {
   choose,
-  drag,
   fingerOn,
   focused,
   holdUploads,
   item,
+  listenTo,
   note,
+  pointIn,
   press,
   reaches,
   shownNames,
@@ -20,6 +21,11 @@ const { test, open } = widgetSuite('the form');
 const GALLERY = { photos: { many: true } };
 const stocked = () => ({ photos: ['a.txt', 'b.txt', 'c.txt'].map((name) => textFile(name, name)) });
 const notice = (page, words) => page.getByRole('status').filter({ hasText: words }).waitFor();
+
+/** With no animation, what lies under the pointer does not depend on the moment. */
+const STILL = { reducedMotion: 'reduce' };
+/** Sortable lifts a copy of the item on a timer, and ignores the pointer until it has. */
+const lifted = (page) => page.locator('.sortable-fallback').waitFor();
 
 async function sortableArrives(page, requested) {
   const find = () => requested.find((url) => url.includes('sortable'));
@@ -52,12 +58,14 @@ test('a form that is submitted early waits for every field, and goes once, with 
 test('a waiting form stays when an upload fails or is cancelled, until it is submitted again', async () => {
   const { page, save, posts } = await open(GALLERY, { values: stocked() });
   const held = await holdUploads(page);
-  await choose(page, 'photos', [note('d.txt'), note('e.txt')]);
+  await choose(page, 'photos', note('d.txt'));
+  const first = await held.next();
+  await choose(page, 'photos', note('e.txt'));
   await press(page, 'Save');
   await press(page, 'Cancel: e.txt');
   assert.is(await page.getByRole('status').textContent(), '');
   await press(page, 'Save');
-  for (const route of [await held.next(), await held.next()]) await route.abort();
+  await first.abort();
   await notice(page, 'Some files were not uploaded');
   assert.equal([posts.length, await focused(page)], [0, 'Retry: d.txt']);
   assert.equal(storedNames(await save()), ['a.txt', 'b.txt', 'c.txt']);
@@ -75,6 +83,7 @@ test('a required field stops the form exactly while it has no file', async () =>
 
 test('the keyboard reorders, removes and restores, keeping the focus and announcing each step', async () => {
   const { page, save } = await open(GALLERY, { values: stocked() });
+  const heard = await listenTo(page);
   await page.evaluate(`changes = 0; document.forms[0].addEventListener('change', () => changes++)`);
   await page.getByRole('button', { name: 'Move later: a.txt' }).focus();
   for (const key of ['Enter', 'Space', 'Enter']) await page.keyboard.press(key);
@@ -82,7 +91,7 @@ test('the keyboard reorders, removes and restores, keeping the focus and announc
     [await shownNames(page), await focused(page)],
     [['b.txt', 'c.txt', 'a.txt'], 'Move later: a.txt'],
   );
-  assert.is(await page.locator('[aria-live] p').last().textContent(), 'a.txt is now number 3 of 3.');
+  assert.is((await heard()).at(-1), 'a.txt is now number 3 of 3.');
   assert.is(await page.evaluate('changes'), 2);
   for (const key of ['Tab', 'Enter']) await page.keyboard.press(key);
   assert.is(await focused(page), 'Undo: a.txt');
@@ -95,7 +104,7 @@ test('the keyboard reorders, removes and restores, keeping the focus and announc
 });
 
 test('Sortable is fetched for the second file, and dragging reorders', async () => {
-  const { page, save, requested } = await open(GALLERY);
+  const { page, save, requested } = await open(GALLERY, { device: STILL });
   await upload(page, 'photos', note('a.txt'));
   assert.equal(
     requested.filter((url) => /sortable|crop/.test(url)),
@@ -104,21 +113,28 @@ test('Sortable is fetched for the second file, and dragging reorders', async () 
   await upload(page, 'photos', note('b.txt'), note('c.txt'));
   await sortableArrives(page, requested);
   const thumb = (name) => item(page, name).locator('.stash-thumb');
-  const drop = await drag(page, [thumb('c.txt'), 0.5, 0.5], [thumb('a.txt'), 0.1, 0.5]);
+  const [from, to] = [await pointIn(thumb('c.txt'), 0.5, 0.5), await pointIn(thumb('a.txt'), 0.1, 0.5)];
+  await page.mouse.move(...from);
+  await page.mouse.down();
+  await page.mouse.move(from[0] - 20, from[1]);
+  await lifted(page);
+  await page.mouse.move(...to);
   await page.locator('.stash-item:first-child[data-name="c.txt"]').waitFor();
-  await drop();
+  await page.mouse.up();
   assert.equal(storedNames(await save()), ['c.txt', 'a.txt', 'b.txt']);
 });
 
 test('on a touch screen, a finger that rests on a picture drags it', async () => {
-  const device = { viewport: { width: 375, height: 700 }, isMobile: true, hasTouch: true };
+  const device = { viewport: { width: 375, height: 700 }, isMobile: true, hasTouch: true, ...STILL };
   const { page, save, requested } = await open(GALLERY, { values: stocked(), device });
   await sortableArrives(page, requested);
   const touch = await fingerOn(page);
   const [from, to] = await Promise.all(['b.txt', 'a.txt'].map((name) => item(page, name).boundingBox()));
   await touch('touchStart', from.x + 50, from.y + 50);
   await page.locator('.sortable-chosen').waitFor();
-  for (const x of [from.x + 20, from.x - 30, to.x + 60, to.x + 20]) await touch('touchMove', x, to.y + 50);
+  await touch('touchMove', from.x + 20, from.y + 50);
+  await lifted(page);
+  await touch('touchMove', to.x + 20, to.y + 50);
   await page.locator('.stash-item:first-child[data-name="b.txt"]').waitFor();
   await touch('touchEnd');
   assert.equal(storedNames(await save()), ['b.txt', 'a.txt', 'c.txt']);
@@ -175,9 +191,11 @@ test("every string can be translated: the server's, the page's and the field's",
     dropMany: 'ou déposez-les ici', remove: 'Ôter', action: '{action} « {name} »', uploaded: ({ name }) => name + ' reçu',
   } }))`);
   assert.match(await page.locator('.stash-choose').innerText(), /^Ajouter\s+ou déposez-les ici$/);
+  const heard = await listenTo(page);
   await choose(page, 'photos', [note('a.txt', 'x'.repeat(1500)), note('vide.txt', '')]);
   await page.getByText('vide.txt est vide').waitFor();
-  await page.getByText('a.txt reçu').waitFor();
+  await reaches(page, 'a.txt', 'ready');
+  assert.equal(await heard(), ['a.txt reçu']);
   assert.match(await item(page, 'a.txt').innerText(), /1,5\sko\s+Pas enregistré/);
   await press(page, 'Supprimer « a.txt »');
 });

@@ -2,7 +2,19 @@ import * as assert from 'uvu/assert';
 import { assertColor, assertQuarters, BLUE, GREEN, RED, readImage, YELLOW } from '../support/images.js';
 import { imageFile } from '../support/treasures.js';
 import { widgetSuite } from './site.js';
-import { apply, drag, dragCorner, fingerOn, focused, item, picture, press, upload } from './visitor.js';
+import {
+  apply,
+  dialogGone,
+  dismiss,
+  drag,
+  dragCorner,
+  fingerOn,
+  focused,
+  item,
+  picture,
+  press,
+  upload,
+} from './visitor.js';
 
 const { test, open } = widgetSuite('cropping');
 const framed = (more = {}) => ({ editable: ['crop', 'focus'], styles: { 'out.png': '40x40#' }, ...more });
@@ -36,9 +48,7 @@ test('Cropper is fetched at the first crop, whose box keeps its ratio and stays 
   await dragCorner(page, 'nw', -0.1, -0.1);
   assert.is(await readout(), '400 × 400 pixels, from 100, 0');
   await dragCorner(page, 'se', 0.45, 0.5);
-  await (
-    await drag(page, [page.getByRole('application'), 0.5, 0.5], [page.locator('.stash-stage'), 1.05, 1.05])
-  )();
+  await drag(page, page.getByRole('application'), 1.05, 1.05);
   await apply(page);
   assertColor(await colorAt(page.locator('.stash-thumb'), 0.1, 0.1), YELLOW);
 
@@ -92,7 +102,7 @@ test('what the visitor frames in a rotated photo is what is cropped, before it i
   await page.goto(new URL('/', page.url()).href);
   for (const name of ['6.jpg', '6.webp']) {
     await seesUpright(name);
-    await page.keyboard.press('Escape');
+    await dismiss(page);
   }
 });
 
@@ -113,7 +123,7 @@ test('the keyboard crops; Escape keeps the box, Reset drops it, and the focus co
   const keys = async (...names) => {
     await openCrop(page, 'map.png');
     for (const name of names) await page.keyboard.press(name);
-    await page.locator('dialog').waitFor({ state: 'detached' });
+    await dialogGone(page);
     return cropOf(page);
   };
   const shrink = ['Shift+ArrowLeft', 'Shift+ArrowLeft', 'Shift+ArrowUp'];
@@ -137,6 +147,7 @@ test('a finger crops on a phone, and the box survives turning the phone', async 
   for (const part of [0.25, 0.5]) await touch('touchMove', x + width * part, y + height * part);
   await touch('touchEnd');
   await page.setViewportSize({ width: 700, height: 375 });
+  await page.waitForFunction(() => innerWidth === 700);
   await apply(page);
   const box = (await cropOf(page)).split(',');
   assert.ok(
@@ -165,7 +176,7 @@ test('a picture that the browser cannot show says so, and is still saved', async
   await upload(page, 'map', await picture('scan.tiff'));
   await press(page, 'Crop: scan.tiff');
   await page.getByText('scan.tiff could not be opened for editing.').waitFor();
-  assert.is(await item(page, 'scan.tiff').locator('img').count(), 0);
+  await item(page, 'scan.tiff').locator('img').waitFor({ state: 'detached' });
   assert.is((await save()).map.type, 'image/tiff');
 });
 

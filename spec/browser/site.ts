@@ -56,7 +56,8 @@ export function widgetSuite(name) {
     await page.goto(`http://127.0.0.1:${site.server.address().port}/`);
     const record = () => world.Treasure.find(id);
     const save = async () => {
-      await page.getByRole('button', { name: 'Save' }).click();
+      // By key, since an upload that ends can move the button from under a click.
+      await page.getByRole('button', { name: 'Save' }).press('Enter');
       await page.waitForURL('**/saved');
       return record();
     };

@@ -11,6 +11,7 @@ import {
   focused,
   holdUploads,
   item,
+  listenTo,
   note,
   picture,
   press,
@@ -28,6 +29,7 @@ const textOf = async (record, target) => (await (await record.openFile(target)).
 
 test('chosen files get previews and titles, and their bytes are sent only once', async () => {
   const { page, save, posts, bytes } = await open(GALLERY);
+  const heard = await listenTo(page);
   const bay = await picture('bay.png');
   await upload(page, 'photos', bay, note('<b>$&.txt', 'x'.repeat(50_000)));
   assert.equal(await shownNames(page), ['bay.png', '<b>$&.txt']);
@@ -38,7 +40,7 @@ test('chosen files get previews and titles, and their bytes are sent only once',
     120,
   );
   assert.is(await page.locator('.stash-size').last().textContent(), '50 kB');
-  assert.match(await page.locator('[aria-live]').textContent(), 'bay.png is uploaded.');
+  assert.equal((await heard()).sort(), ['<b>$&.txt is uploaded.', 'bay.png is uploaded.']);
   await item(page, 'bay.png').getByLabel('Title').fill('The bay');
 
   const { photos } = await save();
@@ -115,6 +117,7 @@ test('a failed upload can be retried, and keeps its place and title', async () =
   await item(page, 'a.txt').getByLabel('Title').fill('First');
   await choose(page, 'photos', note('b.txt'));
   await (await held.next()).continue();
+  await reaches(page, 'b.txt', 'ready');
   await first.abort();
 
   const mishaps = [

@@ -23,6 +23,16 @@ export const choose = (page, attr, files) => page.setInputFiles(`#stash-${attr}`
 export const focused = (page) =>
   page.evaluate(() => document.activeElement.ariaLabel ?? document.activeElement.id);
 
+/** The live region drops each line after a few seconds, so they are noted as they come. */
+export async function listenTo(page) {
+  await page.evaluate(`heard = [];
+    for (const region of document.querySelectorAll('[aria-live]')) {
+      const note = ({ addedNodes }) => heard.push(...[...addedNodes].map((line) => line.textContent));
+      new MutationObserver((changes) => changes.forEach(note)).observe(region, { childList: true });
+    }`);
+  return () => page.evaluate('heard');
+}
+
 export const shownNames = (page) => page.locator('.stash-item:not([hidden]) .stash-name').allTextContents();
 export const storedNames = (record) => record.photos.map((photo) => record.fileInfo(photo).originalName);
 
@@ -42,27 +52,39 @@ export async function holdUploads(page) {
   };
 }
 
-/** Drags with the mouse between two points, each given in fractions of an element. */
-export async function drag(page, [from, fromX, fromY], [to, toX, toY]) {
-  const [start, end] = [await from.boundingBox(), await to.boundingBox()];
-  await page.mouse.move(start.x + start.width * fromX, start.y + start.height * fromY);
-  await page.mouse.down();
-  await page.mouse.move(end.x + end.width * toX, end.y + end.height * toY, { steps: 6 });
-  return () => page.mouse.up();
+/** A point on the screen, given in fractions of an element. */
+export async function pointIn(element, across, down) {
+  const { x, y, width, height } = await element.boundingBox();
+  return [x + width * across, y + height * down];
 }
 
-/** In the open crop dialog, drags a corner to a point that is given in fractions of the image. */
-export async function dragCorner(page, corner, x, y) {
-  const handle = page.locator(`cropper-handle[action=${corner}-resize]`);
-  await (await drag(page, [handle, 0.5, 0.5], [page.locator('.stash-stage'), x, y]))();
+/** In the open crop dialog, drags something to a point that is given in fractions of the image. */
+export async function drag(page, grip, x, y) {
+  await grip.hover();
+  await page.mouse.down();
+  await page.mouse.move(...(await pointIn(page.locator('.stash-stage'), x, y)), { steps: 6 });
+  await page.mouse.up();
 }
+
+export const dragCorner = (page, corner, x, y) =>
+  drag(page, page.locator(`cropper-handle[action=${corner}-resize]`), x, y);
+
+/** A dialog lets go of its field only a frame after it has closed. */
+export const dialogGone = (page) => page.locator('dialog').waitFor({ state: 'detached' });
 
 export async function apply(page) {
   await press(page, 'Apply');
-  await page.locator('dialog').waitFor({ state: 'detached' });
+  await dialogGone(page);
+}
+
+export async function dismiss(page) {
+  await page.keyboard.press('Escape');
+  await dialogGone(page);
 }
 
 export async function fingerOn(page) {
+  // Touches are routed by the last frame that was drawn, and a screenshot waits for a new one.
+  await page.screenshot();
   const session = await page.context().newCDPSession(page);
   return (type, x = undefined, y = undefined) =>
     session.send('Input.dispatchTouchEvent', { type, touchPoints: x === undefined ? [] : [{ x, y }] });

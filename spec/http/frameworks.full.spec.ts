@@ -124,14 +124,18 @@ for (const [name, framework] of Object.entries(FRAMEWORKS)) {
       assert.is((await ask('/stash/Treasure/9/map.txt')).status, 404);
       world.verdict = false;
       assert.is((await ask(url)).status, 403);
-      assert.is((await ask('/uploads', formOf({ file: textFile('x'.repeat(5_000_000)) }))).status, 403);
+      assert.is((await ask('/uploads', formOf({ file: textFile('x') }))).status, 403);
     }));
 
-  test(`${name}: 413 reaches a client that has not finished sending`, () =>
-    serve(framework, async ({ port }) => {
-      const socket = startUpload(port, '/uploads?model=Treasure&attr=stamp', 5e9);
-      assert.match(String(await once(socket, 'data')), 'HTTP/1.1 413');
-      socket.destroy();
+  // By socket: `fetch` would go on sending, and could meet the server's hang-up before its answer.
+  test(`${name}: a refusal reaches a client that has not finished sending`, () =>
+    serve(framework, async (world) => {
+      for (const status of [413, 403]) {
+        world.verdict = status !== 403;
+        const socket = startUpload(world.port, '/uploads?model=Treasure&attr=stamp', 5e9);
+        assert.match(String(await once(socket, 'data')), `HTTP/1.1 ${status}`);
+        socket.destroy();
+      }
     }));
 
   test(`${name}: clients that hang up leave nothing open`, () =>

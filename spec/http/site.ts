@@ -24,7 +24,8 @@ export function site(attachments = { map: {} }, options = {}, handlerOptions = {
 export const bodyOf = async (response) => Buffer.from(await response.arrayBuffer());
 
 export async function listen(listener) {
-  const server = createServer(listener);
+  // No idle connection is dropped, so none can be dropped just as `fetch` reuses it.
+  const server = createServer({ keepAliveTimeout: 0 }, listener);
   await once(server.listen(0, '127.0.0.1'), 'listening');
   const { port } = server.address();
   return {
