@@ -140,6 +140,14 @@ test('on a touch screen, a finger that rests on a picture drags it', async () =>
   assert.equal(storedNames(await save()), ['b.txt', 'a.txt', 'c.txt']);
 });
 
+test('adding a file keeps the order that somebody else has saved meanwhile', async () => {
+  const { page, save, record } = await open(GALLERY, { values: stocked() });
+  const theirs = await record();
+  await theirs.reorderFiles('photos', [theirs.photos[2]]);
+  await upload(page, 'photos', note('d.txt'));
+  assert.equal(storedNames(await save()), ['c.txt', 'a.txt', 'b.txt', 'd.txt']);
+});
+
 test('resetting the form brings back what the server sent', async () => {
   const { page, save } = await open(GALLERY, { values: stocked() });
   await upload(page, 'photos', note('d.txt'));
