@@ -100,6 +100,11 @@ test('declared styles take only what they can be made from, unless types admits 
   );
 });
 
+test('a damaged PDF is refused if a style is to be made of it later, and stored if none is', async () => {
+  const pdf = () => new File(['%PDF-1.4\ncut off'], 'a.pdf');
+  assert.equal([await codesOf(NO_THUMBNAIL, pdf()), await codesOf({}, pdf())], ['corrupt', '']);
+});
+
 test('an empty, cut-off or corrupt image is refused, with or without styles, and the old file stays', async () => {
   const jpeg = await drawImage({ format: 'jpeg', width: 400, height: 300 });
   const png = await drawImage();
