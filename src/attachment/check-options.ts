@@ -1,5 +1,6 @@
 import { invalidOption, StashError } from '../errors.js';
 import { parseGeometry } from '../image/geometry.js';
+import { isObject } from './column.js';
 import { EDITABLE } from './form-fields.js';
 import { checkLayout, layoutKey } from './layout.js';
 import type { AttachmentOptions, Declaration } from './options.js';
@@ -8,12 +9,11 @@ import { compileStyles } from './styles.js';
 type Check = readonly [expected: string, accepts: (value: unknown) => boolean];
 
 const isText = (value: unknown) => typeof value === 'string' && value !== '';
-const isObject = (value: unknown) => typeof value === 'object' && value !== null && !Array.isArray(value);
 const listOf = (accepts: Check[1]) => (value: unknown) => Array.isArray(value) && value.every(accepts);
 const having =
   (...methods: string[]) =>
   (value: unknown) =>
-    isObject(value) && methods.every((method) => typeof Reflect.get(value as object, method) === 'function');
+    isObject(value) && methods.every((method) => typeof value[method] === 'function');
 
 const FLAG: Check = ['true or false', (value) => typeof value === 'boolean'];
 const AMOUNT: Check = ['a number that is not negative', (value) => typeof value === 'number' && value >= 0];

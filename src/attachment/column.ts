@@ -5,7 +5,7 @@ import { parseRubyHash } from './ruby.js';
 const isText = (value: unknown) => typeof value === 'string';
 const isCount = (value: unknown) => Number.isSafeInteger(value) && (value as number) >= 0;
 const isWord = (value: unknown) => isText(value) && /^[a-z0-9]+$/i.test(value);
-const isObject = (value: unknown): value is Record<string, unknown> =>
+export const isObject = (value: unknown): value is Record<string, unknown> =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
 const isFileName = (value: unknown) => isText(value) && /^(?!\.\.?$)[^/\\\p{Cc}]+$/u.test(value);
 

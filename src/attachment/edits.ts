@@ -1,5 +1,5 @@
 import { invalidOption, StashError, show } from '../errors.js';
-import { toUpload, type UploadInput } from '../upload/upload.js';
+import { toUpload } from '../upload/upload.js';
 import type { Attacher } from './attacher.js';
 import type { Attachment } from './attachment.js';
 import { type FileData, type StoredFile, withoutEmpty } from './file.js';
@@ -23,28 +23,10 @@ export interface Edit {
 /** `null` or `''` takes a value away. */
 export type FileDataChanges = { [K in keyof FileData]?: FileData[K] | null };
 
-/** Several changes as one assignable value, as a form makes them. A single file's key is `''`. */
-export class FileChanges {
-  constructor(
-    readonly changes: {
-      remove?: true | readonly string[];
-      edit?: Readonly<Record<string, FileDataChanges>>;
-      add?: readonly { upload: UploadInput; data?: FileDataChanges }[];
-      /** Keys, and the identifiers of added uploads. */
-      order?: readonly string[];
-    },
-  ) {}
-
+/** Several changes as one assignable value, as a form makes them. */
+export abstract class FileChanges {
   /** @internal */
-  editsFor({ attachment }: Attacher): Edit[] {
-    const { changes } = this;
-    return [
-      ...(changes.remove ? [changes.remove === true ? clear() : remove(changes.remove)] : []),
-      ...(changes.edit ? [editData(changes.edit)] : []),
-      ...(changes.add ?? []).flatMap(({ upload, data }) => add(attachment, upload, data)),
-      ...(changes.order ? [reorder(changes.order)] : []),
-    ];
-  }
+  abstract editsFor(attacher: Attacher): Edit[];
 }
 
 export const clear = (): Edit => ({ apply: () => [], replaces: true });
@@ -63,13 +45,12 @@ export const onlyIfEmpty = ({ attachment, id }: Attacher): Edit => ({
 });
 
 /** Nothing, for a value that leaves the attachment untouched. */
-export function add(attachment: Attachment, value: unknown, changes?: FileDataChanges): Edit[] {
+export function add(attachment: Attachment, value: unknown): Edit[] {
   const source = isIdentifier(value) ? value : toUpload(value);
   if (!source) return [];
-  const data = changes && mergeData(undefined, checkData(changes));
   const incoming = new Incoming(attachment, source);
   const { many } = attachment;
-  const apply: Edit['apply'] = (entries) => [...(many ? entries : []), incoming.entry(data)];
+  const apply: Edit['apply'] = (entries) => [...(many ? entries : []), incoming.entry()];
   return [{ apply, replaces: !many, incoming: [incoming] }];
 }
 
@@ -79,10 +60,7 @@ export function remove(keys: readonly string[]): Edit {
 
 /** Files that `order` leaves out, such as another request's, follow in their present order. */
 export function reorder(order: readonly string[]): Edit {
-  const rank = ({ key = '', incoming }: Entry) => {
-    const place = order.findIndex((each) => each === key || each === incoming?.identifier);
-    return place === -1 ? order.length : place;
-  };
+  const rank = ({ key = '' }: Entry) => (order.includes(key) ? order.indexOf(key) : order.length);
   return { apply: (entries) => entries.toSorted((a, b) => rank(a) - rank(b)) };
 }
 

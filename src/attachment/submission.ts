@@ -32,7 +32,7 @@ export function referenceOf(entry: Entry): string | undefined {
 /** The value that `parseForm` gives for an attachment. */
 export class Submission extends FileChanges {
   constructor(readonly submitted: Submitted) {
-    super({});
+    super();
   }
 
   /** None for a form that came back as it was sent, so that nothing is written. */
