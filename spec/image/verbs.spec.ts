@@ -19,7 +19,7 @@ import {
   WHITE,
   YELLOW,
 } from '../support/images.js';
-import { halfClear } from './fixtures.js';
+import { halfClear, magick } from './fixtures.js';
 
 const quarters = await drawImage({ width: 120, height: 80 });
 
@@ -80,6 +80,18 @@ engineTest('each verb gives the predicted size and the right pixels', async (eng
       if (color) assertColor(images[index].quarters[quarter], color, 4, `${recipe}`);
     }
   }
+});
+
+engineTest('colour that is added to a grey picture stays', async (engine) => {
+  const gray = await magick('jpg', '-size', '40x20', 'xc:gray50', '-type', 'Grayscale');
+  const styles = {
+    'a.jpg': (i) => i.grayscale().pad(40, 200).background('red'),
+    'a.tiff': (i) => i.pad(40, 200).background('red'),
+    'sepia.jpg': (i) => i.sepia(),
+  };
+  const [jpeg, tiff, sepia] = await renderFiles(engine, gray, styles);
+  for (const path of [jpeg, tiff]) assertColor((await readImage(path)).pixel(5, 5), RED, 4, path);
+  assertColor((await readImage(sepia)).pixel(5, 5), [172, 153, 119], 4);
 });
 
 engineTest('blur softens an edge and sharpen steepens it', async (engine) => {

@@ -39,6 +39,8 @@ function gifArgs({ alpha, size }: Target, animated: boolean): string[] {
 function encoderArgs(target: Target, animated: boolean): string[] {
   const { format, alpha, matte, quality } = target;
   const args = ['+repage', '-strip', '+set', 'label', '-orient', 'Undefined', '-depth', '8'];
+  // An image that was once grey stays marked so, and the writers would drop any colour added since.
+  args.push('+type');
   if (quality) args.push('-quality', `${quality}`);
   if (alpha && matte) args.push('-background', matte, '-alpha', 'remove', '-alpha', 'off');
   if (format === 'gif') args.push(...gifArgs(target, animated));
