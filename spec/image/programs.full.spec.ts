@@ -17,7 +17,7 @@ import {
   saveImage,
 } from '../support/images.js';
 import { tempFolder } from '../support/temp.js';
-import { twoPagePdf } from './fixtures.js';
+import { magick, twoPagePdf } from './fixtures.js';
 
 const real = await describeImageMagick();
 
@@ -83,6 +83,10 @@ test('a resource limit is told apart from corruption', async () => {
   for (const format of ['png', 'jpeg', 'gif', 'webp', 'avif', 'tiff']) {
     await failureOf(renderOne(engine, drawImage({ format })), 'IMAGE_TOO_LARGE', format);
   }
+  // The pixels would fit, but not the palette indexes that come with them.
+  const cramped = engineRunning(`exec '${real.binary}' -limit memory 0 -limit map 0 -limit disk 85KB "$@"`);
+  const gray = magick('png', '-size', '120x80', 'gradient:', '-depth', '8');
+  await failureOf(renderFiles(cramped, gray, {}), 'IMAGE_TOO_LARGE');
 });
 
 engineTest("a PDF's first page is a style", async (engine) => {

@@ -8,8 +8,7 @@ import { type Rewrite, startFromHalf } from '../rewrite.js';
 import { planArgs } from './command.js';
 import { type Input, loadArgs, readArgs, readablePath } from './load.js';
 import type { Assets } from './operations.js';
-import { isOverPolicy } from './policy.js';
-import { overLimit, type Session } from './session.js';
+import type { Session } from './session.js';
 import { type Writing, writing } from './write.js';
 
 /** Reading failed, but for want of a decoder, a permission, disk space or a living process. */
@@ -17,12 +16,15 @@ const NOT_THE_IMAGE = /delegate|security policy|unable to (load|open)|unsupporte
 
 /** Decodes the source and nothing else, so that whatever goes wrong is the source's fault. */
 async function verify(input: Input, session: Session): Promise<void> {
+  const args = [...readArgs(input, { width: 1, height: 1 }, FORMATS[input.format].animates), 'null:'];
   try {
-    await session.run([...readArgs(input, { width: 1, height: 1 }, FORMATS[input.format].animates), 'null:']);
+    await session.run(args);
   } catch (error) {
     if (!(error instanceof ImageFailure) || NOT_THE_IMAGE.test(error.stderr)) throw error;
-    // At a resource limit, the PNG and HEIF readers give up without saying why.
-    if (input.format !== 'jpeg' && (await isOverPolicy(input.header, session))) throw overLimit(error);
+    // At a resource limit, the PNG and HEIF readers say why they gave up only in the log.
+    await session.run(['-debug', 'exception', ...args]).catch((logged) => {
+      if (!(logged instanceof ImageFailure)) throw logged;
+    });
     const reason = /^\S+: (?!no images defined)([^`'@\n]+)/.exec(error.stderr)?.[1];
     throw corrupt(reason?.trim() ?? 'it cannot be decoded.', error);
   }

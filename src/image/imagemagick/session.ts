@@ -23,11 +23,6 @@ const PLAIN_PATH = /^(?:[A-Z]:)?[\w ./\\-]+$/;
 
 export const isPlainPath = (path: string) => PLAIN_PATH.test(resolve(path));
 
-export function overLimit(failure: ImageFailure): Error {
-  const fix = "Raise the limits in ImageMagick's policy.xml, or use the sharp engine.";
-  return tooLarge(`it is over a resource limit. ${fix}`, failure);
-}
-
 /** The means of one job: a program, a scratch folder and a time limit. */
 export class Session {
   constructor(
@@ -41,8 +36,8 @@ export class Session {
     return /^(6|7\.0)\./.test(this.installation.version);
   }
 
-  /** Gives what the command printed. Warnings are no failure, unless they tell of missing pixels. */
-  async run(args: readonly string[]): Promise<string> {
+  /** Warnings are no failure, unless they tell of missing pixels. */
+  async run(args: readonly string[]): Promise<void> {
     const env = {
       GLIBC_TUNABLES: [MALLOC_TUNABLES, process.env.GLIBC_TUNABLES].filter(Boolean).join(':'),
       // A killed process cannot delete its pixel cache, but the scratch folder goes in any case.
@@ -52,11 +47,13 @@ export class Session {
       LC_MESSAGES: 'C',
     };
     const { binary } = this.installation;
-    const { command, stdout, stderr, exitCode } = await runProgram(binary, args, this.deadline, env);
+    const { command, stderr, exitCode } = await runProgram(binary, args, this.deadline, env);
     // An error inside parentheses does not always reach the exit code.
-    if (exitCode === 0 && !JPEG_DAMAGE.test(stderr) && !stderr.includes('@ error/')) return stdout;
+    if (exitCode === 0 && !JPEG_DAMAGE.test(stderr) && !stderr.includes('@ error/')) return;
     const failure = new ImageFailure('ImageMagick failed', command, stderr);
-    throw OVER_LIMIT.test(stderr) ? overLimit(failure) : failure;
+    if (!OVER_LIMIT.test(stderr)) throw failure;
+    const fix = "Raise the limits in ImageMagick's policy.xml, or use the sharp engine.";
+    throw tooLarge(`it is over a resource limit. ${fix}`, failure);
   }
 
   async save(bytes: Buffer, extension?: string): Promise<string> {
