@@ -44,11 +44,19 @@ engineTest('damage behind sound headers is found', async (engine) => {
   }
 });
 
+/** Clears a short value in a little-endian TIFF. */
+function withZeroTag(tiff, tag) {
+  const at = tiff.lastIndexOf(Buffer.from([tag, tag >> 8, 3, 0, 1, 0, 0, 0])) + 8;
+  return Buffer.from(tiff).fill(0, at, at + 2);
+}
+
 engineTest('harmless quirks are no failure', async (engine) => {
   const sound = await drawImage({ format: 'jpeg' });
   const tables = sound.indexOf(Buffer.from([0xff, 0xdb]), 4);
   const scan = sound.indexOf(Buffer.from([0xff, 0xda]));
   const gif = await drawImage({ format: 'gif' });
+  const tiff = await drawImage({ format: 'tiff' });
+  const bmp = await magick('bmp', saveImage(await drawImage(), 'a.png'));
   const quirks = {
     'stray bytes': Buffer.concat([sound.subarray(0, tables), Buffer.from([1, 2, 3]), sound.subarray(tables)]),
     'wrong scan parameters': Buffer.from(sound).fill(0, scan + 12, scan + 13),
@@ -57,6 +65,10 @@ engineTest('harmless quirks are no failure', async (engine) => {
     'broken XMP': withJpegSegment(sound, 0xe1, Buffer.from('http://ns.adobe.com/xap/1.0/\0<a><b></a>')),
     'a broken PNG profile': withPngChunk(await drawImage(), 'iCCP', Buffer.from('icc\0\0nonsense')),
     'no GIF trailer': gif.subarray(0, -1),
+    'a TIFF orientation of 0': withZeroTag(tiff, 274),
+    'a TIFF resolution unit of 0': withZeroTag(tiff, 296),
+    'a BMP that states no file size': Buffer.from(bmp).fill(0, 2, 6),
+    'a padded BMP': Buffer.concat([bmp, Buffer.alloc(2)]),
   };
   for (const [name, bytes] of Object.entries(quirks)) {
     assertQuarters(await renderOne(engine, bytes, '60x60'), undefined, name);

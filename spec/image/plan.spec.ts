@@ -20,9 +20,7 @@ function planOf(styles, header = photo) {
     format: formatOf(path),
     steps: stepsOf(recipe, undefined),
   }));
-  return planJob(header, outputs, true).map(
-    (plan) => `${plan.needs.width}x${plan.needs.height}: ${outline(plan)}`,
-  );
+  return planJob(header, outputs).map((plan) => `${plan.needs.width}x${plan.needs.height}: ${outline(plan)}`);
 }
 
 test('one small decoding feeds every size, and each is made from the next larger', () => {
@@ -61,10 +59,10 @@ test('a sideways photo is shrunk before it is turned', () => {
 });
 
 test('still styles of an animation do not work on every frame', () => {
-  assert.equal(planOf({ 'a.jpg': '80w', 'b.gif': '40w' }, { ...photo, frames: 3 }), [
-    '80x60: a.jpg',
-    '40x30: b.gif',
-  ]);
+  assert.equal(
+    planOf({ 'a.jpg': '80w', 'b.gif': '40w' }, { ...photo, frames: 3, animation: { loop: 0, frames: [] } }),
+    ['80x60: a.jpg', '40x30: b.gif'],
+  );
 });
 
 test.run();

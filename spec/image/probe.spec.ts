@@ -38,14 +38,7 @@ test('pixels are counted over all frames and pages', async () => {
   }
   const pages = magick(
     'tiff',
-    '-size',
-    '20x10',
-    'xc:red',
-    '-size',
-    '30x30',
-    'xc:blue',
-    '-define',
-    'tiff:endian=msb',
+    ...'-size 20x10 xc:red -size 30x30 xc:blue -define tiff:endian=msb'.split(' '),
   );
   assert.equal(await probe(pages), { width: 20, height: 10, frames: 2, pixels: 1100 });
 });

@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import sharp from 'sharp';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
+import { tokenize } from '../../src/image/tokenize.js';
 import { engines, engineTest, failureOf, renderFiles, renderOne, sourceOf } from '../support/engines.js';
 import {
   assertColor,
@@ -67,12 +68,7 @@ engineTest('no style carries EXIF, GPS, XMP or an orientation', async (engine) =
   const tiff = magick(
     'tiff',
     saveImage(jpeg, 'a.jpg'),
-    '-set',
-    'tiff:make',
-    'Telltale',
-    '-set',
-    'label',
-    'Telltale',
+    ...tokenize('-set tiff:make Telltale -set label Telltale'),
   );
   for (const [source, extension] of [
     ...['jpg', 'png', 'gif', 'webp', 'tiff'].map((to) => [jpeg, to]),
@@ -121,6 +117,11 @@ engineTest('Display P3 and CMYK become sRGB', async (engine) => {
     );
     assertColor(result.pixel(5, 5), color, profile === 'p3' ? 3 : 18, `${profile} ${format}`);
   }
+});
+
+engineTest('Lab becomes sRGB', async (engine) => {
+  const lab = magick('tiff', ...tokenize("-size 20x20 xc:'rgb(190,90,70)' -colorspace Lab -depth 8"));
+  assertColor((await renderOne(engine, lab, '10x10')).pixel(5, 5), [190, 90, 70], 6);
 });
 
 engineTest('a broken or unsuitable profile is ignored', async (engine) => {
@@ -192,32 +193,12 @@ engineTest('an animation keeps its frames, delays and loop count in GIF and WebP
 });
 
 engineTest('frames that hold only what changed are made whole first', async (engine) => {
-  const square = (x) => [
-    '(',
-    '-size',
-    '80x40',
-    'xc:none',
-    '-fill',
-    'blue',
-    '-draw',
-    'rectangle 0,20 39,39',
-    '-fill',
-    'red',
-    '-draw',
-    `rectangle ${x},0 ${x + 39},19`,
-    ')',
-  ];
+  const frame = (x) =>
+    `( xc:none -fill blue -draw 'rectangle 0,20 39,39' -fill red -draw 'rectangle ${x},0 ${x + 39},19' )`;
+  const frames = [0, 40, 0].map(frame).join(' ');
   const gif = await magick(
     'gif',
-    '-delay',
-    '10',
-    '-dispose',
-    'Background',
-    ...square(0),
-    ...square(40),
-    ...square(0),
-    '-layers',
-    'Optimize',
+    ...tokenize(`-size 80x40 -delay 10 -dispose Background ${frames} -layers Optimize`),
   );
   const webp = await sharp(gif, { animated: true }).webp({ lossless: true, minSize: true }).toBuffer();
   for (const source of [gif, webp]) {
@@ -226,6 +207,15 @@ engineTest('frames that hold only what changed are made whole first', async (eng
       assertQuarters(await readImage(path, 2), [RED, CLEAR, BLUE, CLEAR], path);
     }
   }
+});
+
+engineTest("the part of a GIF's screen that no frame covers is transparent", async (engine) => {
+  const frames = '-size 40x20 -delay 10 -page 80x40+0+0 xc:red -page 80x40+40+0 xc:blue';
+  const styles = { 'a.png': '40x20', 'a.webp': '40x20' };
+  const [still, moving] = await renderFiles(engine, magick('gif', ...tokenize(frames)), styles);
+  assertQuarters(await readImage(still), [RED, CLEAR, CLEAR, CLEAR]);
+  assertQuarters(await readImage(moving, 1), [RED, BLUE, CLEAR, CLEAR]);
+  assert.equal((await readImage(moving)).delay, [100, 100]);
 });
 
 engineTest('every frame gets the watermark and the caption', async (engine) => {
@@ -296,6 +286,18 @@ test("imagemagick: an AVIF's own colour matrix and range are used", async () => 
       `matrix ${matrix}, range ${range}`,
     );
   }
+});
+
+test('imagemagick: a helper image may serve several items, as in photos from iOS 18', async () => {
+  const heif = await halfClear().withExif({}).avif({ effort: 0 }).toBuffer();
+  // The first of two links takes the room of both, and so comes to point at eight items.
+  const links = heif.subarray(heif.indexOf('iref') + 8);
+  const [first, second] = [links.subarray(0, 14), links.subarray(14, 28)];
+  Buffer.from(first.includes('auxl') ? first : second).copy(links);
+  links.writeUInt32BE(28);
+  links.writeUInt16BE(8, 10);
+  for (let index = 0; index < 7; index++) links.writeUInt16BE(100 + index, 14 + 2 * index);
+  assertQuarters(await renderOne(engines[0], heif), [RED, CLEAR]);
 });
 
 test.run();

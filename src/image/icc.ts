@@ -19,7 +19,7 @@ export const DISPLAY_P3: Primaries = [
 const D50 = [0.9642, 1, 0.82491];
 const CHANNELS = ['r', 'g', 'b'];
 const HEADER_LENGTH = 128;
-const SPACES = { gray: 'GRAY', cmyk: 'CMYK', rgb: 'RGB ' };
+const SPACES = { gray: 'GRAY', cmyk: 'CMYK', lab: 'Lab ', rgb: 'RGB ' };
 
 const toLinear = (value: number) => (value <= 0.04045 ? value / 12.92 : ((value + 0.055) / 1.055) ** 2.4);
 

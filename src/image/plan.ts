@@ -2,7 +2,7 @@ import { isOpaque, onWhite, TRANSPARENT } from './color.js';
 import type { Output, OutputFormat } from './engine.js';
 import { tooLarge } from './failures.js';
 import { FORMATS } from './formats.js';
-import { type Header, uprightSize } from './headers/header.js';
+import { type Header, isAnimation, uprightSize } from './headers/header.js';
 import { type Operation, resolveSteps } from './resolve.js';
 import { cutBeforeEnlarging, type Rewrite, shrinkFirst } from './rewrite.js';
 import { fitsIn, type Size } from './size.js';
@@ -140,17 +140,12 @@ function planDecoding(root: Stage, source: Size, animated: boolean): Plan {
 }
 
 /** One plan for the still outputs and one for the animated, where there are any. */
-export function planJob(
-  header: Header,
-  outputs: readonly Output[],
-  animates: boolean,
-  extra?: Rewrite,
-): Plan[] {
+export function planJob(header: Header, outputs: readonly Output[], extra?: Rewrite): Plan[] {
   const source = { width: header.width, height: header.height };
   const uprighting = resolveSteps(UPRIGHTING[header.orientation ?? 1] ?? [], source);
   const roots = new Map<boolean, Stage>();
   for (const output of outputs) {
-    const animated = animates && header.frames > 1 && FORMATS[output.format].animates;
+    const animated = isAnimation(header) && FORMATS[output.format].animates;
     const resolved = [...uprighting, ...resolveSteps(output.steps, uprightSize(header))];
     const ordered = shrinkFirst(cutBeforeEnlarging(resolved, source), source);
     const operations = extra ? extra(ordered, source) : ordered;

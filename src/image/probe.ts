@@ -1,10 +1,10 @@
 import { open } from 'node:fs/promises';
 import type { ImageInfo, OutputFormat, Source } from './engine.js';
 import { corrupt } from './failures.js';
-import { FORMATS, RASTER_TYPES, SVG } from './formats.js';
+import { RASTER_TYPES, SVG } from './formats.js';
 import { readBmp } from './headers/bmp.js';
 import { readGif } from './headers/gif.js';
-import { type Header, uprightSize } from './headers/header.js';
+import { type Header, isAnimation, uprightSize } from './headers/header.js';
 import { readHeif } from './headers/heif.js';
 import { readJpeg } from './headers/jpeg.js';
 import { readPng } from './headers/png.js';
@@ -53,5 +53,5 @@ export async function rewritableFormat(source: Source): Promise<OutputFormat | u
   const format = RASTER_TYPES.get(source.type);
   const header = format && (await readHeader(source));
   if (!format || !header || header.moves) return undefined;
-  return header.frames === 1 || FORMATS[format].animates ? format : undefined;
+  return header.frames === 1 || isAnimation(header) ? format : undefined;
 }

@@ -28,6 +28,8 @@ export async function readGif(reader: Reader): Promise<Header> {
   if (!hasText(screen, 'GIF8')) throw corrupt('it has no GIF signature.');
   const header = { ...still(screen.readUInt16LE(6), screen.readUInt16LE(8), true), frames: 0, pixels: 0 };
   let loop: number | undefined;
+  let startsBare = false;
+  let framesEnd = 0;
 
   // Some programs leave out the trailer, so the file may end after any whole block.
   for (let at = 13 + paletteLength(screen.readUInt8(10)); at < reader.size; ) {
@@ -43,11 +45,19 @@ export async function readGif(reader: Reader): Promise<Header> {
     const width = Math.max(header.width, frame.readUInt16LE(0) + frame.readUInt16LE(4));
     const height = Math.max(header.height, frame.readUInt16LE(2) + frame.readUInt16LE(6));
     // As in browsers, the first frame may widen a screen that is too small for it.
-    if (header.frames === 0) Object.assign(header, { width, height });
+    if (header.frames === 0) {
+      Object.assign(header, { width, height });
+      startsBare = frame.readUInt16LE(4) < width || frame.readUInt16LE(6) < height;
+    }
     header.frames++;
     header.pixels += width * height;
     at = await skipData(reader, at + 11 + paletteLength(frame.readUInt8(8)));
+    framesEnd = at;
   }
   if (header.frames === 0) throw corrupt('it has no frames.');
-  return { ...header, animation: { loop: loop ?? 1, frames: [] } };
+  return {
+    ...header,
+    animation: { loop: loop ?? 1, frames: [] },
+    gifEnd: startsBare ? framesEnd : undefined,
+  };
 }

@@ -7,6 +7,11 @@ export interface Animation {
   frames: { delay: number; replaces: boolean }[];
 }
 
+export interface Patch {
+  at: number;
+  bytes: Buffer;
+}
+
 /** All that the engines need to know before decoding. The size is as the decoder gives it. */
 export interface Header extends Size {
   frames: number;
@@ -16,14 +21,16 @@ export interface Header extends Size {
   alpha: boolean;
   /** The EXIF orientation that is still to be applied after decoding. */
   orientation?: number;
-  /** In a TIFF that is not upright, the position of the byte that says so. */
-  orientationAt?: number;
+  /** Fields that would mislead a decoder, and what to show it in their place. */
+  patches?: Patch[];
   animation?: Animation;
+  /** Where the frames end, in a GIF whose first frame leaves part of the screen bare. */
+  gifEnd?: number;
   /** An animated PNG or AVIF, of which the engines decode only a still. */
   moves?: boolean;
   /** Whether a JPEG keeps more colour detail than the usual 4:2:0. */
   fineChroma?: boolean;
-  channels?: 'gray' | 'cmyk';
+  channels?: 'gray' | 'cmyk' | 'lab';
   icc?: Buffer;
   /** A TIFF structure. */
   exif?: Buffer;
@@ -35,6 +42,17 @@ export interface Header extends Size {
 
 export function still(width: number, height: number, alpha: boolean): Header {
   return { width, height, frames: 1, pixels: width * height, alpha };
+}
+
+/** As against a still, or a document of several pages. */
+export function isAnimation({ animation, frames }: Header): boolean {
+  return animation !== undefined && frames > 1;
+}
+
+/** Changes the buffer itself. */
+export function patched(file: Buffer, patches: readonly Patch[] = []): Buffer {
+  for (const { at, bytes } of patches) bytes.copy(file, at);
+  return file;
 }
 
 export function uprightSize({ width, height, orientation = 1 }: Header): Size {

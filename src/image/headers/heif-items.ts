@@ -45,13 +45,20 @@ export class Items {
     return this.primaryField.readUIntBE(0, this.primaryField.length);
   }
 
-  firstOfType(type: string): number | undefined {
+  get entries(): { id: number; type: string; body: Buffer }[] {
     const iinf = this.#required('iinf');
-    for (const { body } of boxesIn(iinf, iinf[0] === 0 ? 6 : 8)) {
+    return boxesIn(iinf, iinf[0] === 0 ? 6 : 8).map(({ body }) => {
       const idLength = body[0] === 3 ? 4 : 2;
-      if (body.toString('latin1', 6 + idLength, 10 + idLength) === type) return body.readUIntBE(4, idLength);
-    }
-    return undefined;
+      return {
+        id: body.readUIntBE(4, idLength),
+        type: body.toString('latin1', 6 + idLength, 10 + idLength),
+        body,
+      };
+    });
+  }
+
+  firstOfType(type: string): number | undefined {
+    return this.entries.find((entry) => entry.type === type)?.id;
   }
 
   properties(id: number): Property[] {
@@ -76,12 +83,12 @@ export class Items {
       }));
   }
 
-  /** The reference that makes another image the main image's transparency. */
-  get alpha(): { box: Box; from: number } | undefined {
+  /** The image that is the main image's transparency. */
+  get alpha(): number | undefined {
     const isAlpha = (id: number) => ALPHA_URN.test(bodyOf(this.properties(id), 'auxC')?.toString() ?? '');
     const { primary } = this;
     const helpers = this.references('auxl').filter(({ to }) => to === primary);
-    return helpers.slice(0, 16).find(({ from }) => isAlpha(from));
+    return helpers.slice(0, 16).find(({ from }) => isAlpha(from))?.from;
   }
 
   /** Where an item's bytes are, if they are in one piece in the file. */

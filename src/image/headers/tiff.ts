@@ -1,13 +1,34 @@
 import { corrupt } from '../failures.js';
-import { type Header, still } from './header.js';
+import { type Header, type Patch, still } from './header.js';
 import { hasText, MAX_BLOCK, Reader } from './reader.js';
 
-const TAG = { width: 256, height: 257, photometric: 262, orientation: 274, extraSamples: 338, icc: 34675 };
+const TAG = {
+  width: 256,
+  height: 257,
+  photometric: 262,
+  fillOrder: 266,
+  orientation: 274,
+  resolutionUnit: 296,
+  extraSamples: 338,
+  icc: 34675,
+};
+const CHANNELS: Record<number, Header['channels']> = { 0: 'gray', 1: 'gray', 5: 'cmyk', 8: 'lab' };
 const BYTES_BY_TYPE: Record<number, number> = { 1: 1, 3: 2, 4: 4 };
+const RGB = 2;
 const MAX_PAGES = 65_536;
 
-/** For each tag, how many values it has, the first of them or else their offset, and that number's low byte. */
-type Directory = Map<number, { count: number; value: number; lowByteAt: number }>;
+/**
+ * The highest value of each tag that libtiff may see. It refuses a file over a value out of range, which
+ * scanners do write, and it applies half of an orientation for some compressions and none for others.
+ */
+const HIGHEST = [
+  [TAG.fillOrder, 2],
+  [TAG.orientation, 1],
+  [TAG.resolutionUnit, 3],
+] as const;
+
+/** For each tag, how many values it has, the first of them or else their offset, and how to make that 1. */
+type Directory = Map<number, { count: number; value: number; reset: Patch }>;
 
 async function* directories(reader: Reader): AsyncGenerator<Directory> {
   const start = await reader.bytes(0, 8);
@@ -35,8 +56,9 @@ async function* directories(reader: Reader): AsyncGenerator<Directory> {
       const count = number(entries, at + 4, word);
       const length = BYTES_BY_TYPE[number(entries, at + 2, 2)] ?? word;
       const value = number(entries, at + 4 + word, count * length <= word ? length : word);
-      const lowByteAt = offset + countLength + at + 4 + word + (littleEndian ? 0 : length - 1);
-      if (!directory.has(tag)) directory.set(tag, { count, value, lowByteAt });
+      const one = Buffer.alloc(length).fill(1, 0, 1);
+      const reset = { at: offset + countLength + at + 4 + word, bytes: littleEndian ? one : one.reverse() };
+      if (!directory.has(tag)) directory.set(tag, { count, value, reset });
     }
     yield directory;
     offset = await numberAt(offset + countLength + entries.length, word);
@@ -59,7 +81,12 @@ export async function readExifBlock(block: Buffer): Promise<Pick<Header, 'exif' 
 
 export async function readTiff(reader: Reader): Promise<Header> {
   let header: Header | undefined;
+  const patches: Patch[] = [];
   for await (const page of directories(reader)) {
+    for (const [tag, highest] of HIGHEST) {
+      const entry = page.get(tag);
+      if (entry && (entry.value < 1 || entry.value > highest)) patches.push(entry.reset);
+    }
     const width = page.get(TAG.width)?.value ?? 0;
     const height = page.get(TAG.height)?.value ?? 0;
     if (header) {
@@ -68,13 +95,10 @@ export async function readTiff(reader: Reader): Promise<Header> {
       continue;
     }
     header = { ...still(width, height, page.has(TAG.extraSamples)), orientation: orientationOf(page) };
-    if (header.orientation !== 1) header.orientationAt = page.get(TAG.orientation)?.lowByteAt;
-    const photometric = page.get(TAG.photometric)?.value;
-    if (photometric === 0 || photometric === 1) header.channels = 'gray';
-    if (photometric === 5) header.channels = 'cmyk';
+    header.channels = CHANNELS[page.get(TAG.photometric)?.value ?? RGB];
     const icc = page.get(TAG.icc);
     if (icc && icc.count <= MAX_BLOCK) header.icc = await reader.bytes(icc.value, icc.count);
   }
   if (!header) throw corrupt('it has no pages.');
-  return header;
+  return { ...header, patches };
 }

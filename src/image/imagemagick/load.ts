@@ -1,10 +1,10 @@
 import { readFile } from 'node:fs/promises';
 import type { OutputFormat } from '../engine.js';
-import type { Header } from '../headers/header.js';
+import { type Header, patched } from '../headers/header.js';
 import { DISPLAY_P3, gammaToApply, makeProfile, profileToApply, SRGB } from '../icc.js';
 import type { Plan } from '../plan.js';
 import { fitsIn, type Size, scaled } from '../size.js';
-import { heifAlphaArgs } from './heif.js';
+import { splitHeif } from './heif.js';
 import { geometry } from './operations.js';
 import type { Session } from './session.js';
 import { coalesceWebp } from './webp.js';
@@ -12,6 +12,8 @@ import { coalesceWebp } from './webp.js';
 export interface Input {
   /** Safe to hand to ImageMagick. */
   path: string;
+  /** A second file, whose brightness is the transparency. */
+  mask?: string;
   format: OutputFormat;
   header: Header;
 }
@@ -19,14 +21,18 @@ export interface Input {
 /** Below this length, decoding twice the size that is needed costs little and keeps fine detail. */
 const CHEAP_LENGTH = 1600;
 
-/** libtiff applies half of an orientation for some compressions and none for others, so it is shown none. */
-export async function readablePath(
+const isHeif = (format: OutputFormat) => format === 'heic' || format === 'avif';
+
+/** The file itself, or a copy without what ImageMagick would trip over. */
+export async function inputOf(
   path: string,
-  { orientationAt }: Header,
+  format: OutputFormat,
+  header: Header,
   session: Session,
-): Promise<string> {
-  if (orientationAt === undefined) return session.plain(path);
-  return session.save((await readFile(path)).fill(1, orientationAt, orientationAt + 1));
+): Promise<Input> {
+  if (isHeif(format)) return { ...(await splitHeif(path, session)), format, header };
+  if (!header.patches?.length) return { path: await session.plain(path), format, header };
+  return { path: await session.save(patched(await readFile(path), header.patches)), format, header };
 }
 
 function shrinkOnLoad(needs: Size, source: Size): string[] {
@@ -36,9 +42,24 @@ function shrinkOnLoad(needs: Size, source: Size): string[] {
   return fitsIn(size, source, 2) ? ['-define', `jpeg:size=${geometry(size)}`] : [];
 }
 
+function maskArgs(mask: string, size: Size): string[] {
+  return [
+    ...['(', mask, '-channel', 'R', '-separate', '+channel', '-resize', `${geometry(size)}!`, ')'],
+    ...['-alpha', 'off', '-compose', 'CopyOpacity', '-composite', '-compose', 'Over'],
+  ];
+}
+
 /** The coder is named, so ImageMagick never guesses it from the content. */
-export function readArgs({ path, format, header }: Input, needs: Size, allFrames: boolean): string[] {
+export function readArgs({ path, mask, format, header }: Input, needs: Size, allFrames: boolean): string[] {
   if (format === 'jpeg') return [...shrinkOnLoad(needs, header), `jpeg:${path}`];
+  if (isHeif(format)) {
+    return [
+      `${format}:${path}[0]`,
+      '-colorspace',
+      'sRGB',
+      ...(mask ? maskArgs(`${format}:${mask}[0]`, header) : []),
+    ];
+  }
   return [`${format}:${path}${allFrames ? '' : '[0]'}`];
 }
 
@@ -68,8 +89,6 @@ export async function loadArgs(input: Input, plan: Plan, session: Session): Prom
     const isVersion6 = session.installation.version.startsWith('6.');
     args.push(...coalesceWebp({ ...header.animation, frames }, isVersion6));
   }
-  if (format === 'heic' || format === 'avif')
-    args.push('-colorspace', 'sRGB', ...(await heifAlphaArgs(input, session)));
   // ImageMagick takes a gamma of 1 for a colour space of its own, and ignores every other.
   if (format === 'png') args.push('-set', 'colorspace', 'sRGB');
   args.push('+repage', '-strip');

@@ -1,12 +1,13 @@
 import { hasCode } from '../../errors.js';
 import type { Output, Source } from '../engine.js';
 import { corrupt, ImageFailure, unreadable } from '../failures.js';
-import { FORMATS, RASTER_TYPES } from '../formats.js';
+import { RASTER_TYPES } from '../formats.js';
+import { isAnimation } from '../headers/header.js';
 import { type Plan, planJob, type Target } from '../plan.js';
 import { readHeader } from '../probe.js';
 import { type Rewrite, startFromHalf } from '../rewrite.js';
 import { planArgs } from './command.js';
-import { type Input, loadArgs, readArgs, readablePath } from './load.js';
+import { type Input, inputOf, loadArgs, readArgs } from './load.js';
 import type { Assets } from './operations.js';
 import type { Session } from './session.js';
 import { type Writing, writing } from './write.js';
@@ -16,7 +17,7 @@ const NOT_THE_IMAGE = /delegate|security policy|unable to (load|open)|unsupporte
 
 /** Decodes the source and nothing else, so that whatever goes wrong is the source's fault. */
 async function verify(input: Input, session: Session): Promise<void> {
-  const args = [...readArgs(input, { width: 1, height: 1 }, FORMATS[input.format].animates), 'null:'];
+  const args = [...readArgs(input, { width: 1, height: 1 }, isAnimation(input.header)), 'null:'];
   try {
     await session.run(args);
   } catch (error) {
@@ -51,11 +52,11 @@ export async function render(
   const format = RASTER_TYPES.get(source.type);
   const header = format && (await readHeader(source));
   if (!format || !header) throw unreadable('ImageMagick', source.type);
-  const input = { path: await readablePath(source.path, header, session), format, header };
+  const input = await inputOf(source.path, format, header, session);
   if (outputs.length === 0) return verify(input, session);
 
   const attempt = async (from: Input, rewrite?: Rewrite) => {
-    for (const plan of planJob(from.header, outputs, FORMATS[format].animates, rewrite)) {
+    for (const plan of planJob(from.header, outputs, rewrite)) {
       await runPlan(from, plan, assets, session);
     }
   };

@@ -31,11 +31,6 @@ export class Session {
     readonly deadline: Deadline,
   ) {}
 
-  /** Working round this does no harm in the later 6.x versions that can do it themselves. */
-  get lacksHeifAlpha(): boolean {
-    return /^(6|7\.0)\./.test(this.installation.version);
-  }
-
   /** Warnings are no failure, unless they tell of missing pixels. */
   async run(args: readonly string[]): Promise<void> {
     const env = {

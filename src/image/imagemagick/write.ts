@@ -77,7 +77,9 @@ function animatedWebp(target: Target, animation: Animation, { scratch }: Session
 
 function toFile(target: Target, animation: Animation | undefined, session: Session): Writing {
   const { format, path } = target;
-  if (format === 'avif' && target.alpha && session.lacksHeifAlpha) return avifWithAlpha(target, session);
+  // Working round this does no harm in the later 6.x versions that can do it themselves.
+  const dropsAlpha = format === 'avif' && /^(6|7\.0)\./.test(session.installation.version);
+  if (dropsAlpha && target.alpha) return avifWithAlpha(target, session);
   if (format === 'webp' && animation) return animatedWebp(target, animation, session);
   if (isPlainPath(path)) return { args: ['-write', `${format}:${resolve(path)}`] };
   const plain = session.scratch.file();

@@ -4,9 +4,10 @@ import { messageOf, StashError } from '../../errors.js';
 import type { Source } from '../engine.js';
 import { corrupt, type Deadline, JPEG_DAMAGE, timedOut, tooLarge } from '../failures.js';
 import { SVG } from '../formats.js';
-import { type Header, still } from '../headers/header.js';
+import { type Header, patched, still } from '../headers/header.js';
 import { gammaToApply, profileToApply } from '../icc.js';
 import type { Plan } from '../plan.js';
+import { readHeader } from '../probe.js';
 import { fitsIn, type Size, scaled } from '../size.js';
 import { type Bitmap, mapValues, toBitmap } from './bitmap.js';
 
@@ -24,12 +25,18 @@ export interface Decoded {
 const DEFAULT_PIXEL_LIMIT = 0x3fff ** 2;
 const NO_CODEC = /not configured|not implemented|not supported|unsupported (codec|feature|jpeg)|built in/i;
 
+/** One transparent pixel as a GIF's last frame. */
+const CLEAR_FRAME = Buffer.from('21f90401000000002c00000000010001008000000000000002024401003b', 'hex');
+
 /**
  * Given a path, libvips reads options from its brackets, lets an SVG load its neighbours, and caches
  * some formats by name. A JPEG it streams afresh each time, which saves copying a photo into memory.
  */
-export async function contentOf({ path, type }: Source): Promise<string | Buffer> {
-  return type === 'image/jpeg' && !path.includes('[') ? path : readFile(path);
+async function contentOf({ path, type }: Source, header: Header | undefined): Promise<string | Buffer> {
+  if (type === 'image/jpeg' && !path.includes('[')) return path;
+  const file = patched(await readFile(path), header?.patches);
+  // libvips paints a GIF's bare screen black, unless some frame has a transparent colour.
+  return header?.gifEnd ? Buffer.concat([file.subarray(0, header.gifEnd), CLEAR_FRAME]) : file;
 }
 
 export function isTimeout(error: unknown): boolean {
@@ -46,13 +53,19 @@ function explain(error: unknown, deadline: Deadline): unknown {
 }
 
 /** For an SVG that states no size, librsvg measures what it draws. */
-export async function measure(content: string | Buffer, deadline: Deadline): Promise<Header> {
+async function measure(content: string | Buffer, deadline: Deadline): Promise<Header> {
   try {
     const { width, height } = await sharp(content).metadata();
     return still(width, height, true);
   } catch (error) {
     throw explain(error, deadline);
   }
+}
+
+export async function inputOf(source: Source, deadline: Deadline): Promise<Input> {
+  const header = await readHeader(source);
+  const content = await contentOf(source, header);
+  return { content, type: source.type, header: header ?? (await measure(content, deadline)) };
 }
 
 type Demand = Pick<Plan, 'needs' | 'exact' | 'animated'>;
@@ -72,22 +85,31 @@ function halvedOnLoad({ content, header }: Input, size: Size): string | undefine
   return typeof content === 'string' && isEven && isPassedOver ? `${content}[shrink=2]` : undefined;
 }
 
+/** The frames that libvips finds, without the one that `contentOf` may have added. */
+async function animationOf({ content, header }: Input) {
+  const { pages = 1, delay, loop } = await sharp(content, { limitInputPixels: false }).metadata();
+  const frames = Math.min(pages, header.frames);
+  return { frames, timing: { delay: delay?.slice(0, frames), loop } };
+}
+
 async function read(input: Input, demand: Demand, failOn: SharpOptions['failOn'], deadline: Deadline) {
   const { header } = input;
   const { width, height } = sizeToDecode(demand, input);
   // libjpeg's own shrinking is coarse, so small sizes leave the last halving to a proper filter.
   const fastShrinkOnLoad = input.type === 'image/jpeg' && Math.max(width, height) >= 1000;
   const halved = fastShrinkOnLoad && halvedOnLoad(input, { width, height });
+  const { frames, timing } = demand.animated ? await animationOf(input) : { frames: 1, timing: {} };
   const image = sharp(halved || input.content, {
     failOn,
-    animated: demand.animated,
+    pages: frames,
     // Converting from sRGB to sRGB would take longer than all the rest.
     ignoreIcc: !profileToApply(header),
     limitInputPixels: Math.max(header.pixels, DEFAULT_PIXEL_LIMIT),
   });
-  const { pages, delay, loop } = demand.animated ? await image.metadata() : ({} as Record<string, undefined>);
+  // Resized as it is, a Lab image comes out black.
+  if (header.channels === 'lab') image.pipelineColourspace('srgb');
   image.resize(width, height, { fit: 'fill', fastShrinkOnLoad }).toColourspace('srgb');
-  return { bitmap: await toBitmap(image, deadline, pages), timing: { delay, loop } };
+  return { bitmap: await toBitmap(image, deadline, frames), timing };
 }
 
 export async function decode(input: Input, demand: Demand, deadline: Deadline): Promise<Decoded> {

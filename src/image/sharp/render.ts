@@ -4,10 +4,10 @@ import { messageOf, StashError } from '../../errors.js';
 import { allFinished } from '../../limit.js';
 import type { Output, Source } from '../engine.js';
 import { ImageFailure, timedOut } from '../failures.js';
+import { isAnimation } from '../headers/header.js';
 import { planJob, type Stage, type Target } from '../plan.js';
-import { readHeader } from '../probe.js';
 import { type Bitmap, open, withinTime } from './bitmap.js';
-import { contentOf, type Decoded, decode, isTimeout, measure } from './decode.js';
+import { type Decoded, decode, inputOf, isTimeout } from './decode.js';
 import { apply } from './operations.js';
 import type { Assets } from './overlays.js';
 
@@ -63,14 +63,12 @@ async function runStage(stage: Stage, { bitmap, timing }: Decoded, assets: Asset
 
 export async function render(source: Source, outputs: readonly Output[], assets: Assets): Promise<void> {
   const { deadline } = assets;
-  const [content, known] = await Promise.all([contentOf(source), readHeader(source)]);
-  const input = { content, type: source.type, header: known ?? (await measure(content, deadline)) };
-  const animates = source.type === 'image/gif' || source.type === 'image/webp';
+  const input = await inputOf(source, deadline);
   if (outputs.length === 0) {
     const needs = { width: Math.min(input.header.width, 64), height: Math.min(input.header.height, 64) };
-    await decode(input, { needs, exact: true, animated: animates }, deadline);
+    await decode(input, { needs, exact: true, animated: isAnimation(input.header) }, deadline);
   }
-  for (const plan of planJob(input.header, outputs, animates)) {
+  for (const plan of planJob(input.header, outputs)) {
     await runStage(plan, await decode(input, plan, deadline), assets);
   }
 }
