@@ -1,13 +1,14 @@
 import type { CaptionStep, Step } from './steps.js';
 import { joinWords, quote } from './tokenize.js';
 
+type Row = [number, number, number];
+
 /** The rows of the matrix of CSS's `sepia()` filter. */
 export const SEPIA: [Row, Row, Row] = [
   [0.393, 0.769, 0.189],
   [0.349, 0.686, 0.168],
   [0.272, 0.534, 0.131],
 ];
-type Row = [number, number, number];
 
 /** Keeps ImageMagick from expanding `%w`, `\n` and `&lt;`, or reading the file that `@name` names. */
 function literal(text: string): string {

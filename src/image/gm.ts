@@ -1,5 +1,5 @@
-import { createRequire } from 'node:module';
-import { hasCode, invalidOption, StashError } from '../errors.js';
+import { invalidOption } from '../errors.js';
+import { requirePeer } from './require-peer.js';
 
 type Words<Text> = Text extends `${infer Word} ${infer Rest}` ? Word | Words<Rest> : Text;
 
@@ -25,20 +25,11 @@ interface GmModule {
 
 const SOURCE = 'stash-magic-source';
 
-function loadGm(): GmModule {
-  try {
-    return createRequire(import.meta.url)('gm');
-  } catch (cause) {
-    if (!hasCode(cause, 'MODULE_NOT_FOUND')) throw cause;
-    throw new StashError('PEER_MISSING', 'gm() needs the gm package. Run: npm install gm', { cause });
-  }
-}
-
 /** The arguments that a gm chain would run with. The package itself starts no process. */
 export function gmArgs<Chain>(build: (chain: Chain) => unknown): string[] {
   if (typeof build !== 'function')
     throw invalidOption('gm', 'a function such as (g) => g.charcoal(2)', build);
-  const chain = loadGm().subClass({ imageMagick: true })(SOURCE);
+  const chain = requirePeer<GmModule>('gm', 'gm()').subClass({ imageMagick: true })(SOURCE);
   const result = build(chain as Chain);
   if (result instanceof Promise) throw invalidOption('gm', 'a synchronous function', build);
   // The first is the command and the last is the output file.

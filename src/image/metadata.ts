@@ -1,11 +1,11 @@
 import { readFile } from 'node:fs/promises';
-import { createRequire } from 'node:module';
-import { hasCode, invalidOption, loadPeer, StashError } from '../errors.js';
+import { invalidOption, loadPeer } from '../errors.js';
 import { withScratch } from '../scratch.js';
 import type { Engine, Source } from './engine.js';
 import { parseGeometry } from './geometry.js';
 import { decodePng } from './png-pixels.js';
 import { readHeader } from './probe.js';
+import { requirePeer } from './require-peer.js';
 
 type Tags = Record<string, unknown>;
 
@@ -64,20 +64,11 @@ export async function placeholderOf(source: Source, engine: Engine, timeout: num
   return Buffer.from(rgbaToThumbHash(width, height, rgba)).toString('base64');
 }
 
-function requireThumbHash(): typeof import('thumbhash') {
-  try {
-    return createRequire(import.meta.url)('thumbhash');
-  } catch (cause) {
-    if (!hasCode(cause, 'MODULE_NOT_FOUND')) throw cause;
-    const message = 'A placeholder needs the thumbhash package. Run: npm install thumbhash';
-    throw new StashError('PEER_MISSING', message, { cause });
-  }
-}
-
 /** The blurred preview that a ThumbHash stands for, as a `data:` URL. */
 export function placeholderUrl(hash: string): string {
   if (typeof hash !== 'string' || !/^[A-Za-z\d+/]{16,60}={0,2}$/.test(hash)) {
     throw invalidOption('A placeholder', 'a ThumbHash in base64', hash);
   }
-  return requireThumbHash().thumbHashToDataURL(Buffer.from(hash, 'base64'));
+  const { thumbHashToDataURL } = requirePeer<typeof import('thumbhash')>('thumbhash', 'A placeholder');
+  return thumbHashToDataURL(Buffer.from(hash, 'base64'));
 }

@@ -2,7 +2,7 @@ import { fileURLToPath } from 'node:url';
 import { invalidOption } from '../errors.js';
 import { checkGravity, checkKeys, checkNumber, checkOffset, type GravityName } from './check.js';
 import { checkColor } from './color.js';
-import type { Size } from './size.js';
+import { type Size, scaled } from './size.js';
 import type { CaptionStep, WatermarkStep } from './steps.js';
 
 export interface WatermarkOptions {
@@ -74,8 +74,7 @@ export function layOutWatermark(
   const { margin, room } = frameOf(step, image);
   const wanted = step.scale ? (step.scale * image.width) / mark.width : 1;
   const factor = Math.min(wanted, room.width / mark.width, room.height / mark.height);
-  const scaled = (length: number) => Math.max(1, Math.round(length * factor));
-  return { margin, mark: { width: scaled(mark.width), height: scaled(mark.height) } };
+  return { margin, mark: scaled(mark, factor) };
 }
 
 const MAX_CAPTION_LENGTH = 2000;
@@ -111,7 +110,7 @@ function wrap(paragraph: string, ems: number): string[] {
 export function layOutCaption(
   step: CaptionStep,
   image: Size,
-): { margin: number; size: number; text: string } {
+): { margin: number; room: Size; size: number; text: string } {
   const { margin, room } = frameOf(step, image);
   const size = step.size ?? Math.max(11, Math.round(Math.min(image.width, image.height) / 25));
   const text = step.text
@@ -124,5 +123,5 @@ export function layOutCaption(
     .slice(0, Math.max(1, Math.floor(room.height / (size * LINE_HEIGHT))))
     .map((line) => NO_BREAK_SPACE + line.trim() + NO_BREAK_SPACE)
     .join('\n');
-  return { margin, size, text };
+  return { margin, room, size, text };
 }

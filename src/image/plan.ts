@@ -124,13 +124,8 @@ function planDecoding(root: Stage, source: Size, animated: boolean): Plan {
   if (root.targets.length > 0 || !onlyScales) return { ...root, animated, needs: source, exact: true };
   const [only, ...others] = root.branches;
   if (only && others.length === 0) {
-    return {
-      targets: only.targets,
-      branches: only.branches,
-      animated,
-      needs: only.operation.to,
-      exact: true,
-    };
+    const { targets, branches, operation } = only;
+    return { targets, branches, animated, needs: operation.to, exact: true };
   }
   const needs = {
     width: Math.max(...root.branches.map(({ operation }) => operation.to.width)),

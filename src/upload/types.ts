@@ -131,7 +131,7 @@ export function isHarmlessExtension(extension: string): boolean {
 export function formatOf(type: string, { extension }: Hints, fallback = 'bin'): Format {
   const agrees =
     typeOfExtension(extension) === type && (isActiveType(type) || isHarmlessExtension(extension));
-  const usual = usualExtension(type) ?? fallback;
   if (agrees) return { type, extension };
+  const usual = usualExtension(type) ?? fallback;
   return { type, extension: isActiveType(type) || isHarmlessExtension(usual) ? usual : fallback };
 }

@@ -14,21 +14,11 @@ export function coalesceWebp({ frames }: Animation, isVersion6: boolean): string
   const wipes = frames
     .flatMap(({ replaces }, index) => (replaces && index > 0 ? [index] : []))
     .map((index, earlierWipes) => `${index + earlierWipes}`);
-  const wipe = (at: string) => [
-    '(',
-    '-clone',
-    at,
-    '-alpha',
-    'transparent',
-    '-set',
-    'dispose',
-    'Background',
-    ')',
-  ];
+  const wipe = (at: string) => ['-clone', at, '-alpha', 'transparent', '-set', 'dispose', 'Background'];
   return [
     // Version 6 decodes the first frame's transparency, but leaves it switched off.
     ...['-alpha', isVersion6 ? 'on' : 'set'],
-    ...wipes.flatMap((at) => [...wipe(at), '-insert', at]),
+    ...wipes.flatMap((at) => ['(', ...wipe(at), ')', '-insert', at]),
     ...['-background', 'none', '-coalesce'],
     ...(wipes.length > 0 ? ['-delete', wipes.join(',')] : []),
   ];

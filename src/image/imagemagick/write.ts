@@ -16,16 +16,7 @@ export interface Writing {
 const DITHER_FROM_PIXELS = 100_000;
 
 /** What `-strip` leaves, and the TIFF writer would publish. */
-const TIFF_TEXTS = [
-  'artist',
-  'copyright',
-  'document',
-  'hostcomputer',
-  'make',
-  'model',
-  'software',
-  'timestamp',
-];
+const TIFF_TEXTS = 'artist copyright document hostcomputer make model software timestamp'.split(' ');
 
 function gifArgs({ alpha, size }: Target, animated: boolean): string[] {
   const dithers = !animated && size.width * size.height > DITHER_FROM_PIXELS;
@@ -38,9 +29,8 @@ function gifArgs({ alpha, size }: Target, animated: boolean): string[] {
 
 function encoderArgs(target: Target, animated: boolean): string[] {
   const { format, alpha, matte, quality } = target;
-  const args = ['+repage', '-strip', '+set', 'label', '-orient', 'Undefined', '-depth', '8'];
-  // An image that was once grey stays marked so, and the writers would drop any colour added since.
-  args.push('+type');
+  // Without +type, an image that was once grey stays marked so, and loses any colour added since.
+  const args = ['+repage', '-strip', '+set', 'label', '-orient', 'Undefined', '-depth', '8', '+type'];
   if (quality) args.push('-quality', `${quality}`);
   if (alpha && matte) args.push('-background', matte, '-alpha', 'remove', '-alpha', 'off');
   if (format === 'gif') args.push(...gifArgs(target, animated));

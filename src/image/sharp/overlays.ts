@@ -64,10 +64,9 @@ async function onBand(letters: Bitmap, padding: number, room: Size, background: 
 }
 
 export async function caption(image: Bitmap, step: CaptionStep, assets: Assets): Promise<Bitmap> {
-  const { margin, size, text } = layOutCaption(step, image);
+  const { margin, room, size, text } = layOutCaption(step, image);
   const letters = await drawText(text, size, step, assets);
   if (!letters) return image;
-  const room = { width: image.width - 2 * margin, height: image.height - 2 * margin };
   const label = await onBand(letters, Math.ceil(size / 5), room, step.background, assets.deadline);
   return layOver(image, label, step.gravity, margin, assets.deadline);
 }

@@ -15,13 +15,13 @@ import type { Assets } from './overlays.js';
 const OPTIMISE_UP_TO_PIXELS = 250_000;
 
 function encoder(bitmap: Bitmap, target: Target, timing: Decoded['timing']): Sharp {
-  const { format, quality = 82, matte, fineChroma } = target;
+  const { format, quality, matte, fineChroma } = target;
   const image = matte ? open(bitmap).flatten({ background: matte }) : open(bitmap);
   switch (format) {
     case 'jpeg':
       return image.jpeg({
         quality,
-        chromaSubsampling: fineChroma || quality >= 90 ? '4:4:4' : '4:2:0',
+        chromaSubsampling: fineChroma || (quality ?? 0) >= 90 ? '4:4:4' : '4:2:0',
         optimiseCoding: bitmap.width * bitmap.height <= OPTIMISE_UP_TO_PIXELS,
       });
     case 'gif':
