@@ -3,7 +3,8 @@ import { existsSync, symlinkSync } from 'node:fs';
 import { request } from 'node:http';
 import { join } from 'node:path';
 import { PassThrough, Readable } from 'node:stream';
-import { setImmediate, setTimeout } from 'node:timers/promises';
+import { mock } from 'node:test';
+import { setImmediate } from 'node:timers/promises';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { Upload } from '../../src/upload/upload.js';
@@ -67,18 +68,34 @@ test('gives up on a source that stalls, and releases it', async () => {
 
 test('releases a source that opens after the time limit', async () => {
   const body = new PassThrough();
-  const opening = setTimeout(50, { body });
+  let open: (source) => void;
+  const opening = new Promise((resolve) => (open = resolve));
   await assertFails(new Upload({ open: () => opening }), 'UPLOAD_FAILED', 'stalled', { timeout: 5 });
-  await opening.then(() => setImmediate());
+  open({ body });
+  await setImmediate();
   assert.ok(body.destroyed);
 });
 
 test('waits for a slow source as long as bytes keep coming', async () => {
-  async function* drip(count) {
-    for (let sent = 0; sent < count; sent++) yield await setTimeout(20, BYTES);
+  // Bytes come only when asked for, so that exactly one pause falls into each wait.
+  const dripping = (pause) =>
+    Object.assign(new PassThrough(), {
+      async *[Symbol.asyncIterator]() {
+        for (let sent = 0; sent < 5; sent++) {
+          await setImmediate();
+          mock.timers.tick(pause);
+          yield BYTES;
+        }
+      },
+    });
+  mock.timers.enable({ apis: ['setTimeout'] });
+  try {
+    assert.is((await received(dripping(599), { timeout: 600 })).size, 5 * 1024);
+    await assertFails(dripping(600), 'UPLOAD_FAILED', 'stalled', { timeout: 600 });
+    assert.is((await received(dripping(2 ** 32), { timeout: Infinity, maxSize: Infinity })).size, 5 * 1024);
+  } finally {
+    mock.timers.reset();
   }
-  assert.is((await received(Readable.from(drip(40)), { timeout: 600 })).size, 40 * 1024);
-  assert.is((await received(Readable.from(drip(2)), { timeout: Infinity, maxSize: Infinity })).size, 2048);
 });
 
 test('leaves nothing of a request that its client aborts', () =>
@@ -87,7 +104,7 @@ test('leaves nothing of a request that its client aborts', () =>
     client.write(BYTES);
     const [incoming] = await once(server, 'request');
     const failing = assertFails(incoming, 'UPLOAD_FAILED', 'aborted');
-    await setTimeout(20);
+    while (!incoming.readableDidRead) await setImmediate();
     client.destroy();
     await failing;
   }));
