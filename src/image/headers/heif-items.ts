@@ -47,7 +47,8 @@ export class Items {
 
   get entries(): { id: number; type: string; body: Buffer }[] {
     const iinf = this.#required('iinf');
-    return boxesIn(iinf, iinf[0] === 0 ? 6 : 8).map(({ body }) => {
+    const boxes = boxesIn(iinf, iinf[0] === 0 ? 6 : 8).filter(({ body }) => body.length >= 8);
+    return boxes.map(({ body }) => {
       const idLength = body[0] === 3 ? 4 : 2;
       return {
         id: body.readUIntBE(4, idLength),
