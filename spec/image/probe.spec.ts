@@ -19,9 +19,12 @@ test('every format gives its size', async () => {
       .webp({ lossless: true })
       .toBuffer(),
     magick('bmp', '-size', '33x21', 'xc:red'),
-    magick('heic', '-size', '33x21', 'xc:red'),
   ];
   for (const image of images) assert.equal(await probe(image), still(33, 21));
+  // Newer encoders pad a smaller or odd-sized HEIC, and its padding counts among the pixels.
+  assert.equal(await probe(magick('heic', '-size', '96x64', 'xc:red')), still(96, 64));
+  const { width, height } = await probe(magick('heic', '-size', '33x21', 'xc:red'));
+  assert.equal([width, height], [33, 21]);
   const bigTiff = sharp(await drawImage()).tiff({ bigtiff: true });
   assert.equal(await probe(bigTiff.toBuffer(), 'image/tiff'), still(120, 80));
 });

@@ -12,6 +12,7 @@ import {
   drawAnimation,
   drawImage,
   GREEN,
+  paint,
   RED,
   readImage,
   saveImage,
@@ -210,7 +211,7 @@ engineTest('frames that hold only what changed are made whole first', async (eng
 });
 
 engineTest("the part of a GIF's screen that no frame covers is transparent", async (engine) => {
-  const frames = '-size 40x20 -delay 10 -page 80x40+0+0 xc:red -page 80x40+40+0 xc:blue';
+  const frames = '-size 40x20 -delay 10 ( xc:red -repage 80x40+0+0 ) ( xc:blue -repage 80x40+40+0 )';
   const styles = { 'a.png': '40x20', 'a.webp': '40x20' };
   const [still, moving] = await renderFiles(engine, magick('gif', ...tokenize(frames)), styles);
   assertQuarters(await readImage(still), [RED, CLEAR, CLEAR, CLEAR]);
@@ -269,8 +270,11 @@ engineTest('paths are taken literally, and content never picks the decoder', asy
 
 test("imagemagick: an AVIF's own colour matrix and range are used", async () => {
   const [engine] = engines;
-  const { bytes } = await renderOne(engine, drawImage({ color: [190, 90, 70] }), [], 'avif');
-  const at = bytes.indexOf('nclx') + 8;
+  // Newer encoders write no label, so one is put in the place of a profile.
+  const image = paint(40, 40, () => [190, 90, 70]).withIccProfile('srgb');
+  const bytes = await image.avif({ effort: 0, quality: 90 }).toBuffer();
+  const at = bytes.indexOf('colr') + 12;
+  bytes.write('nclx\0\x01\0\x0d', at - 8, 'latin1');
   // The same stored values, Y 118, Cb 101 and Cr 180, read as BT.709 and then as limited range.
   for (const [matrix, range, color] of [
     [6, 0x80, [190, 90, 70]],

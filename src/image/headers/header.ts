@@ -1,10 +1,10 @@
-import type { Size } from '../size.js';
+import type { Point, Size } from '../size.js';
 
 export interface Animation {
   /** How often it plays; 0 is for ever. */
   loop: number;
   /** Listed for WebP only. Delays are in milliseconds. */
-  frames: { delay: number; replaces: boolean }[];
+  frames: (Size & Point & { delay: number; replaces: boolean })[];
 }
 
 export interface Patch {

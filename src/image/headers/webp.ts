@@ -33,16 +33,19 @@ function sizeIn(name: string, body: Buffer): Header {
   return still((bits & 0x3fff) + 1, ((bits >>> 14) & 0x3fff) + 1, true);
 }
 
+function frameIn(body: Buffer): Animation['frames'][number] {
+  const field = (at: number) => body.readUIntLE(at, 3);
+  const area = { x: field(0) * 2, y: field(3) * 2, width: field(6) + 1, height: field(9) + 1 };
+  return { ...area, delay: field(FRAME_DELAY_AT), replaces: Boolean(body.readUInt8(15) & 2) };
+}
+
 export async function readWebp(reader: Reader): Promise<Header> {
   let header: Header | undefined;
   const animation: Animation = { loop: 0, frames: [] };
   for await (const { name, at, length } of webpChunks(reader)) {
     header ??= sizeIn(name, await reader.bytes(at, Math.min(length, 10)));
     if (name === 'ANIM') animation.loop = (await reader.bytes(at + 4, 2)).readUInt16LE();
-    if (name === 'ANMF') {
-      const fields = await reader.bytes(at + FRAME_DELAY_AT, 4);
-      animation.frames.push({ delay: fields.readUIntLE(0, 3), replaces: Boolean(fields.readUInt8(3) & 2) });
-    }
+    if (name === 'ANMF') animation.frames.push(frameIn(await reader.bytes(at, 16)));
     if (name === 'ICCP') header.icc = await reader.bytes(at, length);
     if (name === 'EXIF') Object.assign(header, await readExifBlock(await reader.bytes(at, length)));
   }

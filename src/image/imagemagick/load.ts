@@ -84,11 +84,8 @@ export async function loadArgs(input: Input, plan: Plan, session: Session): Prom
   const args = readArgs(input, plan.needs, plan.animated);
   if (format === 'gif')
     args.push('-repage', geometry(header), '-alpha', 'set', '-background', 'none', '-coalesce');
-  if (format === 'webp' && header.animation) {
-    const frames = header.animation.frames.slice(0, plan.animated ? undefined : 1);
-    const isVersion6 = session.installation.version.startsWith('6.');
-    args.push(...coalesceWebp({ ...header.animation, frames }, isVersion6));
-  }
+  if (format === 'webp' && header.animation)
+    args.push(...coalesceWebp(header.animation.frames.slice(0, plan.animated ? undefined : 1)));
   // ImageMagick takes a gamma of 1 for a colour space of its own, and ignores every other.
   if (format === 'png') args.push('-set', 'colorspace', 'sRGB');
   args.push('+repage', '-strip');

@@ -10,14 +10,16 @@ import { FRAME_DELAY_AT, webpChunks } from '../headers/webp.js';
 export const BEAT = { ticks: '10x100', milliseconds: 100 };
 
 /** Makes whole frames. Before each that replaces what is under it, an empty frame wipes its area. */
-export function coalesceWebp({ frames }: Animation, isVersion6: boolean): string[] {
+export function coalesceWebp(frames: Animation['frames']): string[] {
+  const [first] = frames.map(({ x, y, width, height }) => `${width}x${height}+${x}+${y}`);
   const wipes = frames
     .flatMap(({ replaces }, index) => (replaces && index > 0 ? [index] : []))
     .map((index, earlierWipes) => `${index + earlierWipes}`);
   const wipe = (at: string) => ['-clone', at, '-alpha', 'transparent', '-set', 'dispose', 'Background'];
   return [
-    // Version 6 decodes the first frame's transparency, but leaves it switched off.
-    ...['-alpha', isVersion6 ? 'on' : 'set'],
+    // The reader puts an opaque first frame on a black canvas, so it is cut out again.
+    ...(first ? ['(', '-clone', '0', '-crop', first, ')', '-swap', '0', '+delete'] : []),
+    ...['-alpha', 'set'],
     ...wipes.flatMap((at) => ['(', ...wipe(at), ')', '-insert', at]),
     ...['-background', 'none', '-coalesce'],
     ...(wipes.length > 0 ? ['-delete', wipes.join(',')] : []),
