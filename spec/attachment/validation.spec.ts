@@ -3,6 +3,7 @@ import { Readable } from 'node:stream';
 import { disk, fromStream } from 'stash-magic';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
+import { twoPagePdf } from '../image/fixtures.js';
 import { drawAnimation, drawImage } from '../support/images.js';
 import { tempFolder } from '../support/temp.js';
 import { failure, imageFile, textFile, treasures } from '../support/treasures.js';
@@ -103,6 +104,13 @@ test('declared styles take only what they can be made from, unless types admits 
 test('a damaged PDF is refused if a style is to be made of it later, and stored if none is', async () => {
   const pdf = () => new File(['%PDF-1.4\ncut off'], 'a.pdf');
   assert.equal([await codesOf(NO_THUMBNAIL, pdf()), await codesOf({}, pdf())], ['corrupt', '']);
+});
+
+test('a PDF that needs a password is not called damaged', async () => {
+  const key = `(${'k'.repeat(32)})`;
+  const lock = `/Root 1 0 R/ID[(a)(a)]/Encrypt<</Filter/Standard/V 1/R 2/P -1/O${key}/U${key}>>`;
+  const pdf = new File([String(twoPagePdf).replace('/Root 1 0 R', lock)], 'a.pdf');
+  assert.is(await codesOf({ styles: { 'cover.jpg': '20x' } }, pdf), 'locked');
 });
 
 test('an empty, cut-off or corrupt image is refused, with or without styles, and the old file stays', async () => {

@@ -44,6 +44,7 @@ const ENGLISH = {
   unsafe: 'is a kind of file that browsers or servers run; to accept it, `types` must name {type} exactly',
   empty: 'is empty',
   corrupt: 'is damaged or incomplete',
+  locked: 'is protected by a password; please send a copy without one',
   crop: 'cannot be cropped outside its edges',
   uploadFailed: 'could not be received ({reason})',
   uploadExpired: 'is no longer available; please choose the file again',

@@ -96,6 +96,7 @@ export function problemFrom(error: unknown, { limits }: Attachment): Problem {
   if (hasCode(error, 'UPLOAD_FAILED')) return { code: 'uploadFailed', params: { reason: messageOf(error) } };
   if (hasCode(error, 'UPLOAD_EXPIRED')) return { code: 'uploadExpired' };
   if (hasCode(error, 'IMAGE_CORRUPT')) return { code: 'corrupt' };
+  if (hasCode(error, 'PDF_LOCKED')) return { code: 'locked' };
   if (hasCode(error, 'IMAGE_TOO_LARGE')) return { code: 'maxPixels' };
   if (hasCode(error, 'IMAGE_TIMEOUT')) return { code: 'timeout', params: { max: limits.timeout } };
   throw error;

@@ -26,8 +26,8 @@ export async function firstPage(pdf: Source, scratch: Scratch, deadline: Deadlin
   }
   const failure = new ImageFailure('pdftoppm failed', command, stderr);
   if (exitCode !== CANNOT_OPEN_PDF && exitCode !== NO_SUCH_PAGE) throw failure;
-  throw corrupt(
-    /password/i.test(stderr) ? 'the PDF needs a password.' : 'the PDF has no readable page.',
-    failure,
-  );
+  if (!/password/i.test(stderr)) throw corrupt('the PDF has no readable page.', failure);
+  throw new StashError('PDF_LOCKED', 'The PDF needs a password, so no style can be made of it.', {
+    cause: failure,
+  });
 }

@@ -41,6 +41,7 @@ export function isHopeless(error: unknown): boolean {
   const codes = [
     'IMAGE_CORRUPT',
     'IMAGE_TOO_LARGE',
+    'PDF_LOCKED',
     'NOT_AN_IMAGE',
     'ORIGINAL_MISMATCH',
     'COLUMN_UNREADABLE',
