@@ -4,7 +4,7 @@ import { doctor, imageMagickEngine, regenerate } from 'stash-magic';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { assertColor, assertQuarters, BLUE, drawImage, RED, readImage } from '../support/images.js';
-import { imageFile, treasures } from '../support/treasures.js';
+import { bytesOf, imageFile, treasures } from '../support/treasures.js';
 import { findings, LAYOUT, outcome, plant, redeclare, stamps, written } from './support.js';
 
 const png = () => imageFile('island.png');
@@ -127,6 +127,22 @@ test('a missing ImageMagick is a fault only where styles need it', async () => {
   const check = async (map) => findings(await doctor(treasures({ map }, { engine }).Treasure));
   assert.equal(await check({}), ['note imagemagick-missing']);
   assert.equal(await check({ styles: { 'a.png': '30x' } }), ['fault imagemagick-missing']);
+});
+
+test('a screenshot too long for ImageMagick is stored where no style is declared, and is no fault', async () => {
+  const screenshot = await imageFile('long.png', { width: 8, height: 40_000 });
+  const styled = treasures({ map: { styles: { 'a.png': '4x' } } }).Treasure.new({ map: screenshot });
+  const hasLimit = !(await styled.isValid());
+  assert.equal(
+    styled.errors.map(({ code }) => code),
+    hasLimit ? ['maxPixels'] : [],
+  );
+
+  const { Treasure, bytes } = treasures();
+  const treasure = await Treasure.create({ map: screenshot });
+  assert.equal(bytes('Treasure/1/map.png'), await bytesOf(screenshot));
+  assert.is(await treasure.fileExists('map', 'stash_thumb.gif'), !hasLimit);
+  assert.equal(findings(await doctor(Treasure)), []);
 });
 
 test.run();

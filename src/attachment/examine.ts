@@ -101,12 +101,13 @@ export async function complete(attachment: Attachment, local: LocalFile): Promis
 /** Decodes an image from which no style is made now, since headers cannot show that it is whole. */
 export async function verify(attachment: Attachment, local: LocalFile): Promise<void> {
   const { model, limits } = attachment;
-  // A PDF has to be drawable only if a style will be made of it.
-  const isDrawn = local.file.width || attachment.stylesFor(local.file).some(({ processor }) => !processor);
-  if (!isDrawn || !model.engine.reads(local.file.type)) return;
+  const willBeDrawn = attachment.stylesFor(local.file).some(({ processor }) => !processor);
+  if (!(willBeDrawn || local.file.width) || !model.engine.reads(local.file.type)) return;
   try {
     await model.engine.render({ source: sourceOf(local), outputs: [], timeout: limits.timeout });
   } catch (error) {
+    // The engine's limits are no fault of a file that is only to be stored, such as a long screenshot.
+    if (!willBeDrawn && hasCode(error, 'IMAGE_TOO_LARGE')) return;
     // A machine that makes no styles need not have their programs.
     if (!hasCode(error, 'IMAGEMAGICK_MISSING', 'POPPLER_MISSING')) throw error;
   }

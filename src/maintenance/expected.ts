@@ -1,12 +1,16 @@
 import type { Attacher } from '../attachment/attacher.js';
 import type { StoredFile } from '../attachment/file.js';
-import { methods } from '../mixin/methods.js';
+import { DEFAULT_THUMBNAIL, methods } from '../mixin/methods.js';
 
-const DEFAULT_THUMBNAIL = 'stash_thumb.gif';
+/** Past these, ImageMagick's stock policy may have stopped the default thumbnail. */
+const SURELY_DRAWN = { side: 16_000, pixels: 60_000_000 };
 
 /** The styles that a file must have, as far as that can be told without running the user's `afterStash`. */
 export function expectedStyles({ attachment, record }: Attacher, file: StoredFile): string[] {
   const hasDefaultHook = Reflect.get(record, 'afterStash') === methods.afterStash;
-  if (hasDefaultHook && !attachment.styles.size && attachment.isImage(file)) return [DEFAULT_THUMBNAIL];
+  const { width = 0, height = 0 } = file;
+  const isHuge = Math.max(width, height) > SURELY_DRAWN.side || width * height > SURELY_DRAWN.pixels;
+  if (hasDefaultHook && !attachment.styles.size && attachment.isImage(file) && !isHuge)
+    return [DEFAULT_THUMBNAIL];
   return attachment.stylesFor(file).flatMap(({ name, lazy }) => (lazy ? [] : [name]));
 }

@@ -5,10 +5,13 @@ import { addFiles, editFile, editFiles, removeFile, reorderFiles } from '../atta
 import { ensureStyle, runnerFor } from '../attachment/runner.js';
 import { Target } from '../attachment/target.js';
 import { fileUrl, type SignedUrlOptions, signedUrl } from '../attachment/urls.js';
+import { hasCode, warn } from '../errors.js';
 import { ImageBuilder } from '../image/builder.js';
 import { fileField } from './field.js';
 import { imageTag } from './image-tag.js';
 import type { StashMethods } from './types.js';
+
+export const DEFAULT_THUMBNAIL = 'stash_thumb.gif';
 
 type Methods = StashMethods<Record<string, { many: true }>>;
 
@@ -79,7 +82,17 @@ export const methods: Omit<Methods, 'toJSON'> & ThisType<Methods> = {
     if (attachment.styles.size) return;
     const files = stored.filter((file) => !item || file.key === item.key);
     for (const file of files.filter((each) => attachment.isImage(each))) {
-      await this.imageMagick(attachment.many ? fileItem(file) : attr, 'stash_thumb.gif').resize(100, 75, '^');
+      try {
+        await this.imageMagick(attachment.many ? fileItem(file) : attr, DEFAULT_THUMBNAIL).resize(
+          100,
+          75,
+          '^',
+        );
+      } catch (error) {
+        // Nobody asked for this thumbnail, so it is no reason to fail a save.
+        if (!hasCode(error, 'IMAGE_TOO_LARGE')) throw error;
+        warn(error);
+      }
     }
   },
 
