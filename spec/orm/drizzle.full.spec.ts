@@ -53,6 +53,12 @@ test("from takes a row of one's own query", async () => {
   assert.equal(await contents(storage), { 'Treasure/1/map.txt': 'two' });
 });
 
+test('all refuses to start from what cannot be an id', async () => {
+  const { Treasure } = await setUp('sqlite');
+  const { message } = await failure('INVALID_OPTION', Treasure.all({ from: 'x' }).next());
+  assert.is(message, "from must be an id of the type integer; received 'x'.");
+});
+
 for (const dialect of ['sqlite', 'postgres', 'mysql']) {
   test(`an upload in Drizzle's own insert fails on ${dialect}`, async () => {
     const { config, db, table } = await setUp(dialect);

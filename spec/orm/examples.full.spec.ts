@@ -64,7 +64,7 @@ async function plainSubject(faults = () => ({})) {
   process.env.DATABASE_URL = urlOf(config);
   const file = join(workFolder(), 'plain.ts');
   writeFileSync(file, sampleOn('adapters').split('class Treasure')[0]);
-  const { Plain, adapter, pool, transactions } = await import(pathToFileURL(file).href);
+  const { Plain, adapter, pool, db } = await import(pathToFileURL(file).href);
   closing(() => pool.end());
   return {
     config,
@@ -73,7 +73,7 @@ async function plainSubject(faults = () => ({})) {
     build: (Treasure, values) => Object.assign(new Treasure(), values),
     save: (record) => record.save(),
     destroy: (record) => record.destroy(),
-    transaction: (work) => transactions.transaction(pool, work),
+    transaction: (work) => db.transaction(work),
     spoilCommit: (trx) => trx.query(SPOIL_COMMIT),
   };
 }

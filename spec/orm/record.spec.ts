@@ -110,6 +110,28 @@ test('files change when the outermost transaction commits, and savepoints undo t
   assert.is(stored(), 'second');
 });
 
+test("model calls join Kysely's own transaction", async () => {
+  const { Treasure, db, files, bytes, row } = treasures();
+  const treasure = await db.transaction().execute(async (trx) => {
+    const { id } = await Treasure.create({ map: textFile('first') });
+    await trx.updateTable('treasures').set({ name: 'gold' }).execute();
+    assert.is(bytes('Treasure/1/map.txt'), null);
+    return Treasure.find(id);
+  });
+  assert.equal([treasure.name, String(bytes('Treasure/1/map.txt'))], ['gold', 'first']);
+
+  const doomed = () =>
+    treasure.update({ name: 'lead', map: textFile('second') }).then(() => Promise.reject(undo));
+  await failure('UNDO', db.transaction().setIsolationLevel('serializable').execute(doomed));
+  assert.equal(
+    [row().name, files(), String(bytes('Treasure/1/map.txt'))],
+    ['gold', ['Treasure/1/map.txt'], 'first'],
+  );
+
+  await treasure.save();
+  assert.is(String(bytes('Treasure/1/map.txt')), 'second');
+});
+
 test('values cannot replace a method or the key', async () => {
   const { Treasure } = treasures();
   for (const body of ['{"save":1}', '{"__proto__":{"admin":true}}', '{"errors":[]}', '{"isNew":false}']) {

@@ -1,39 +1,36 @@
-import type { Adapter, Id, Row } from '../attachment/adapter.js';
+import type { Id, Row } from '../attachment/adapter.js';
 import { recordGone, resetFiles, setFilesAside, stageSave, validateFiles } from '../attachment/lifecycle.js';
 import { ValidationError, type ValidationIssue } from '../attachment/messages.js';
 import { invalidOption, show } from '../errors.js';
 import { Columns } from './columns.js';
-import type { TableGateway } from './gateway.js';
+import type { RecordTable } from './contract.js';
 import type { RecordClass } from './record-types.js';
 import { RowWriter } from './row-writer.js';
-import { withLockedRow } from './rows.js';
+import { Rows } from './rows.js';
+import { type SqlAdapter, sqlAdapter } from './sql-adapter.js';
 
 /** A thin record class over one table, ready for `stash()`. */
 export function recordClass<Selected, Values, Handle extends object>(
-  table: TableGateway<Handle>,
+  table: RecordTable<Handle>,
 ): RecordClass<Selected, Values> {
-  const { db, transactions, key } = table;
-  const on = () => transactions.executor(db);
+  const { key } = table;
 
   class TableRecord {
+    static readonly stashAdapter: SqlAdapter<Handle, TableRecord> = sqlAdapter<Handle, TableRecord>({
+      table: () => table,
+      load: (Model, row) => (Model as typeof TableRecord).from(row),
+      id: (record) => record.#id,
+      read: (record, column) => record.#columns.saved?.[column],
+      write: (record, column, value) => record.#columns.saved && record.#columns.load({ [column]: value }),
+    });
+
     readonly #columns = new Columns(this);
-    readonly #writer = new RowWriter(table, this, this.#columns);
+    readonly #writer: RowWriter<Handle> = new RowWriter(table, TableRecord.stashAdapter, this, this.#columns);
     #errors: ValidationIssue[] = [];
 
     constructor(values: object = {}) {
       this.#columns.assign(values);
     }
-
-    static readonly stashAdapter: Adapter<TableRecord> = {
-      id: (record) => record.#id,
-      read: (record, column) => record.#columns.saved?.[column],
-      write: (record, column, value) => record.#columns.saved && record.#columns.load({ [column]: value }),
-      find: (Model, id) => (Model as typeof TableRecord).find(id),
-      all: (Model, options) => (Model as typeof TableRecord).all(options),
-      afterTransaction: (_, work) => transactions.afterwards(db, work),
-      track: (_, work) => transactions.track(db, work),
-      lock: (Model, id, work) => withLockedRow(table, Model, id, work),
-    };
 
     static new(values: object = {}) {
       return new this().set(values);
@@ -51,18 +48,12 @@ export function recordClass<Selected, Values, Handle extends object>(
     }
 
     static async find(id: Id) {
-      const row = await table.find(on(), id);
+      const row = await new Rows(table, this).find(id);
       return row ? this.from(row) : null;
     }
 
-    static async *all({ from, batchSize: limit = 500 }: { from?: Id; batchSize?: number } = {}) {
-      if (!Number.isInteger(limit) || limit < 1)
-        throw invalidOption('batchSize', 'a whole number above 0', limit);
-      for (let rows = await table.page(on(), { from, limit }); ; ) {
-        for (const row of rows) yield this.from(row);
-        if (rows.length < limit) return;
-        rows = await table.page(on(), { after: rows.at(-1)?.[key] as Id, limit });
-      }
+    static async *all(options: { from?: Id; batchSize?: number } = {}) {
+      for await (const row of new Rows(table, this).all(options)) yield this.from(row);
     }
 
     get errors() {
@@ -115,7 +106,7 @@ export function recordClass<Selected, Values, Handle extends object>(
     }
 
     async reload() {
-      const row = this.#id === undefined ? undefined : await table.find(on(), this.#id);
+      const row = this.#id === undefined ? undefined : await new Rows(table, this.constructor).find(this.#id);
       if (!row) throw recordGone(this.constructor.name, this.#id ?? '(unsaved)');
       await resetFiles(this);
       this.#columns.load(row);

@@ -1,69 +1,150 @@
+import { createHash } from 'node:crypto';
 import type { Id, LockedRow, Row } from '../attachment/adapter.js';
 import { recordGone } from '../attachment/lifecycle.js';
 import { declarationOf } from '../attachment/model.js';
-import { hasCode, StashError } from '../errors.js';
-import { lockRowAndId, type TableGateway } from './gateway.js';
+import { hasCode, invalidOption, StashError } from '../errors.js';
+import type { Selection, Table } from './contract.js';
+import { internals } from './database.js';
+import { attachmentNames } from './files.js';
+import { asKey, isRefusedKey, mayBeRefused } from './keys.js';
+import type { Transactions } from './transactions.js';
 
 const MAX_ATTEMPTS = 5;
+/** PostgreSQL's weaker lock lets other transactions go on inserting rows that refer to this one. */
+const LOCKS = { postgres: 'for no key update', mysql: 'for update', sqlite: '' } as const;
 
-type Named = { name: string };
+/** Finds, lists and locks a model's rows, in the same way for every ORM. */
+export class Rows<Handle extends object> {
+  readonly db: Transactions<Handle>;
 
-export const nameOf = (Model: Named): string => declarationOf(Model)?.name ?? Model.name;
+  constructor(
+    private readonly table: Table<Handle>,
+    private readonly Model: { name: string },
+  ) {
+    this.db = internals(table.db);
+  }
 
-/** An adapter's `lock`. Inside an open transaction it is a savepoint, so failed work leaves no trace. */
-export async function withLockedRow<Handle extends object, T>(
-  table: TableGateway<Handle>,
-  Model: Named,
-  id: Id,
-  work: (row: LockedRow | null) => Promise<T>,
-): Promise<T> {
-  const { db, transactions } = table;
-  for (let attempt = 1; ; attempt++) {
-    let isLocked = false;
-    try {
-      return await transactions.transaction(db, async (trx) => {
-        const values = await lockRowAndId({
-          lockRow: () => table.lockRow(trx, id),
-          lockId: table.lockId?.bind(table, trx, id),
-          find: () => table.find(trx, id),
-        });
-        isLocked = true;
-        return work(values ? { values, update: (row) => updateRow(table, trx, Model, id, row) } : null);
-      });
-    } catch (error) {
-      // MySQL can make a victim of one who only waits for a row that others delete and insert.
-      const mayRetry = !isLocked && !transactions.scope(db) && hasCode(error, 'ER_LOCK_DEADLOCK');
-      if (!mayRetry || attempt === MAX_ATTEMPTS) throw error;
+  get name(): string {
+    return declarationOf(this.Model)?.name ?? this.Model.name;
+  }
+
+  /** The id as the key's column holds it, or undefined if it cannot. */
+  keyOf(id: Id): Id | undefined {
+    const { keyType } = this.table;
+    return keyType ? asKey(id, keyType, this.db.dialect) : id;
+  }
+
+  /** Takes any id, in the caller's transaction if there is one. */
+  async find(id: Id): Promise<Row | undefined> {
+    const row = await this.#query((on) => this.#forgiving(id, on, () => this.read(id, on)));
+    // MySQL reads '1x' as 1.
+    const found = String(row?.[this.table.key]);
+    return !this.table.keyType && /^-?\d+$/.test(found) && found !== String(id) ? undefined : row;
+  }
+
+  async *all({ from, batchSize: limit = 500 }: { from?: Id; batchSize?: number }): AsyncIterable<Row> {
+    const { key, keyType } = this.table;
+    if (!Number.isInteger(limit) || limit < 1)
+      throw invalidOption('batchSize', 'a whole number above 0', limit);
+    let next: Selection = { operator: '>=', id: from === undefined ? from : this.keyOf(from), limit };
+    if (from !== undefined && next.id === undefined)
+      throw invalidOption('from', `an id of the type ${keyType}`, from);
+    for (;;) {
+      const rows = await this.#query((on) => this.table.select(next, on));
+      next = { operator: '>', id: rows.at(-1)?.[key] as Id, limit };
+      yield* rows;
+      if (rows.length < limit) return;
     }
   }
-}
 
-export async function updateRow<Handle extends object>(
-  table: TableGateway<Handle>,
-  trx: Handle,
-  Model: Named,
-  id: Id,
-  values: Row,
-): Promise<void> {
-  if (!(await table.update(trx, id, values))) throw recordGone(nameOf(Model), id);
-  if (attachmentsIn(Model, values).length) checkStored(Model, values, (await table.find(trx, id)) ?? {});
-}
-
-/** Outside strict mode, MySQL cuts a text to its column's length and carries on. */
-export function checkStored(Model: Named, written: Row, stored: Row): void {
-  for (const attr of attachmentsIn(Model, written)) {
-    const [text, kept] = [String(written[attr]), stored[attr]];
-    if (typeof kept !== 'string' || kept === text || isJson(kept)) continue;
-    throw new StashError(
-      'COLUMN_TOO_SHORT',
-      `${nameOf(Model)}'s column ${attr} kept ${kept.length} of ${text.length} characters, so nothing was saved. ` +
-        'Make it a text column.',
-    );
+  async read(id: Id, on?: Handle, lock?: Selection['lock']): Promise<Row | undefined> {
+    const key = this.keyOf(id);
+    if (key === undefined) return undefined;
+    return (await this.table.select({ operator: '=', id: key, limit: 1, lock }, on))[0];
   }
-}
 
-function attachmentsIn(Model: Named, values: Row): string[] {
-  return Object.keys(declarationOf(Model)?.attachments ?? {}).filter((attr) => values[attr] != null);
+  /** Reads the row, and keeps other writers from it until the transaction ends. */
+  async lockRow(id: Id, on: Handle): Promise<Row | undefined> {
+    const { dialect, driver } = this.db;
+    // SQLite has one lock for the whole file, which a write takes even if it matches no row.
+    if (dialect === 'sqlite') await driver.run(`delete from ${this.table.name} where 0`, on);
+    return this.read(id, on, LOCKS[dialect]);
+  }
+
+  /** An adapter's `lock`. */
+  async lock<T>(id: Id, work: (row: LockedRow | null) => Promise<T>, joining?: object): Promise<T> {
+    for (let attempt = 1; ; attempt++) {
+      const scope = joining ? this.db.current(joining) : this.db.ambient();
+      let isLocked = false;
+      try {
+        return await this.db.within(scope, async (on) => {
+          const values = await this.#lockRowAndId(id, on);
+          isLocked = true;
+          const update = (row: Row) => this.update(id, row, on).then(() => this.checkStored(id, row, on));
+          return work(values ? { values, update } : null);
+        });
+      } catch (error) {
+        // MySQL can make a victim of one who only waits for a row that others delete and insert.
+        const mayRetry = !isLocked && !scope && hasCode(error, 'ER_LOCK_DEADLOCK');
+        if (!mayRetry || attempt === MAX_ATTEMPTS) throw error;
+      }
+    }
+  }
+
+  async update(id: Id, values: Row, on?: Handle): Promise<void> {
+    // MySQL can be set to count only the rows that changed.
+    const isThere = (await this.table.update(this.keyOf(id) ?? id, values, on)) || (await this.read(id, on));
+    if (!isThere) throw recordGone(this.name, id);
+  }
+
+  /** Outside strict mode, MySQL cuts a text to its column's length and carries on. */
+  async checkStored(id: Id, written: Row, on: Handle): Promise<void> {
+    const attrs = attachmentNames(this.Model).filter((attr) => written[attr] != null);
+    if (this.db.dialect !== 'mysql' || !attrs.length) return;
+    const stored = await this.lockRow(id, on);
+    for (const attr of attrs) {
+      const [text, kept] = [String(written[attr]), stored?.[attr]];
+      if (typeof kept !== 'string' || kept === text || isJson(kept)) continue;
+      throw new StashError(
+        'COLUMN_TOO_SHORT',
+        `${this.name}'s column ${attr} kept ${kept.length} of ${text.length} characters, so nothing was saved. ` +
+          'Make it a text column.',
+      );
+    }
+  }
+
+  /**
+   * PostgreSQL locks nothing when there is no row, so one process could clear out a deleted record's folder
+   * while another fills it for a new record of the same id. The row comes first, as it does for every writer.
+   */
+  async #lockRowAndId(id: Id, on: Handle): Promise<Row | undefined> {
+    const lockRow = () => this.lockRow(id, on);
+    // With no key type every id is in doubt, and a savepoint would slow every save.
+    const row = await (this.table.keyType ? this.#forgiving(id, on, lockRow) : lockRow());
+    if (this.db.dialect !== 'postgres') return row;
+    const bareName = this.table.name.replace(/.*\.|"/g, '');
+    const number = createHash('sha256').update(`${bareName}/${id}`).digest().readBigUInt64BE() >> 1n;
+    await this.db.driver.run(`select pg_advisory_xact_lock(${number})`, on);
+    return row ?? this.#forgiving(id, on, () => this.read(id, on));
+  }
+
+  #query<T>(work: (on?: Handle) => Promise<T>): Promise<T> {
+    const scope = this.db.current();
+    return scope ? work(scope.handle) : this.db.alone(work);
+  }
+
+  /** Finds nothing for an id that PostgreSQL refuses, which but for a savepoint aborts its transaction. */
+  async #forgiving(id: Id, on: Handle | undefined, query: () => Promise<Row | undefined>) {
+    const { dialect, driver } = this.db;
+    if (driver.isTransaction || !mayBeRefused(id, this.table.keyType, dialect)) return query();
+    const scope = this.db.of(on);
+    try {
+      return await (scope ? this.db.within(scope, query) : query());
+    } catch (error) {
+      if (isRefusedKey(error)) return undefined;
+      throw error;
+    }
+  }
 }
 
 function isJson(text: string): boolean {

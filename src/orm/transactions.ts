@@ -1,131 +1,117 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
+import { StashError } from '../errors.js';
 import { limiter, runAll } from '../limit.js';
+import { framesOf, postponed, postponing, type Task, thenRun } from './context.js';
+import type { Begin, Database, Dialect, Driver, End } from './contract.js';
+import { checkAlive, withSavepoint } from './savepoints.js';
+import { Scope, scopeOf } from './scope.js';
 
-/** How one database library opens a transaction, and a savepoint within it. */
-export interface TransactionDriver<Handle> {
-  begin<T>(db: Handle, work: (handle: Handle) => Promise<T>): Promise<T>;
-  savepoint<T>(handle: Handle, work: (handle: Handle) => Promise<T>): Promise<T>;
-}
+type Work<Handle, T> = (handle: Handle) => Promise<T>;
 
-/** A transaction, a savepoint, or a block that merely joined one. */
-class Scope<Handle> {
-  readonly undos: (() => void)[] = [];
-  readonly running = new Set<Promise<unknown>>();
-  /** Blocks share one connection, so they take turns. */
-  readonly turn = limiter(1);
-  readonly afterwards: (() => Promise<void>)[];
-  handle?: Handle;
-  failed = false;
-  error?: unknown;
+/** Knows which transaction a call is part of, whether the library or an ORM began it. */
+export class Transactions<Handle extends object> implements Database<Handle> {
+  readonly #turn = limiter(1);
+  #isTurnTaken = false;
+  /** Settling takes a connection, so it waits until the handle has given up its own. */
+  readonly #unsettled = new WeakMap<Handle, Task[]>();
 
-  constructor(readonly parent?: Scope<Handle>) {
-    this.afterwards = parent?.afterwards ?? [];
+  constructor(
+    readonly driver: Driver<Handle>,
+    readonly dialect: Dialect,
+  ) {}
+
+  of(handle: Handle | null | undefined): Scope<Handle> | undefined {
+    return scopeOf(handle);
   }
 
-  get committed(): boolean {
-    return !this.failed && (this.parent?.committed ?? true);
+  /** The transaction that loaded or wrote the record, or else the caller's. */
+  current(record?: object): Scope<Handle> | undefined {
+    const { sharedHandle } = this.driver;
+    if (!sharedHandle) return scopeOf(record) ?? framesOf<Scope<Handle>>(this)[0];
+    return this.#isTurnTaken && !postponed(this.#turn) ? undefined : scopeOf(sharedHandle());
   }
 
-  get failure(): unknown {
-    return this.error ?? this.parent?.failure;
-  }
-}
-
-/** Lets calls join the transaction that their caller has open, without passing it down. */
-export class Transactions<Handle extends object> {
-  readonly #scopes = new AsyncLocalStorage<ReadonlyMap<Handle, Scope<Handle>>>();
-  readonly #databases = new WeakMap<Handle, Handle>();
-
-  constructor(private readonly driver: TransactionDriver<Handle>) {}
-
-  /** The open transaction, or else `db`. */
-  executor(db: Handle): Handle {
-    return this.#current(db)?.handle ?? db;
+  /** The transaction that a write joins unasked. An ORM's users pass theirs to the writes that belong in it. */
+  ambient(): Scope<Handle> | undefined {
+    const scope = this.current();
+    return scope?.isFollowed && !this.driver.sharedHandle ? undefined : scope;
   }
 
-  /** Stands for the innermost open transaction or savepoint, if there is one. */
-  scope(db: Handle): object | undefined {
-    return this.#current(db);
+  transaction<T>(work: Work<Handle, T>, begin?: Begin<Handle>): Promise<T> {
+    const checked = async (handle: Handle) => {
+      const result = await work(handle);
+      // The ORM's own transaction stays as it is, unless a model has joined it.
+      if (!begin || this.of(handle)?.hasSteps) await checkAlive(this.driver, this.dialect, handle);
+      return result;
+    };
+    return begin ? this.#begin(checked, begin) : this.within(this.ambient(), checked);
   }
 
-  /** A transaction, or a savepoint inside an open one. */
-  transaction<T>(db: Handle, work: (handle: Handle) => Promise<T>): Promise<T> {
-    return this.#enter(db, work, (handle, body) => this.driver.savepoint(handle, body));
+  /** A new transaction or a savepoint, except in an ORM's: there it could take other statements with it. */
+  within<T>(scope: Scope<Handle> | undefined, work: Work<Handle, T>): Promise<T> {
+    if (!scope) return this.#begin(work);
+    if (scope.isFollowed) return scope.nest(work);
+    return scope.nest(work, (run) => withSavepoint(this.driver, scope.handle, run));
   }
 
-  /** A transaction, or plainly part of an open one. */
-  atomically<T>(db: Handle, work: (handle: Handle) => Promise<T>): Promise<T> {
-    return this.#enter(db, work, (handle, body) => body(handle));
+  /** For queries that need no transaction, and have none. */
+  alone<T>(work: () => Promise<T>): Promise<T> {
+    return this.driver.hasOneConnection ? this.inTurn(work) : work();
   }
 
-  /** Keeps the open transaction from ending under `work`, as it would when `Promise.all` rejects early. */
-  track<T>(db: Handle, work: Promise<T>): Promise<T> {
-    const running = this.#current(db)?.running;
-    running?.add(work);
-    return work.finally(() => running?.delete(work));
+  follow(handle: Handle): End {
+    const open = this.of(handle);
+    if (open) return open.followSavepoint();
+    const scope = new Scope(this, handle, true);
+    const unsettled = this.#unsettled.get(handle) ?? [];
+    this.#unsettled.set(handle, unsettled);
+    return (kind, finish) => {
+      if (!scope.isOpen) return finish();
+      return scope.end(kind, finish).finally(() => (postponed(this.#turn) ?? unsettled).push(scope.settle));
+    };
   }
 
-  onRollback(db: Handle, undo: () => void): void {
-    this.#current(db)?.undos.push(undo);
+  release(handle: Handle, released: Promise<void>): Promise<void> {
+    // Other requests release a shared handle too, while its transaction goes on.
+    const settle = async () => this.of(handle) ?? runAll(this.#unsettled.get(handle)?.splice(0) ?? []);
+    return thenRun(released, [settle]);
   }
 
-  /** Runs `work` now, or once the outermost transaction has ended. */
-  async afterwards(
-    db: Handle,
-    work: (committed: boolean, failure?: unknown) => Promise<void>,
-  ): Promise<void> {
-    const scope = this.#current(db);
-    if (scope) scope.afterwards.push(() => work(scope.committed, scope.failure));
-    else await work(true);
-  }
-
-  #current(db: Handle): Scope<Handle> | undefined {
-    let scope = this.#scopes.getStore()?.get(this.#databases.get(db) ?? db);
-    while (scope && !scope.handle) scope = scope.parent;
-    return scope;
-  }
-
-  async #enter<T>(
-    given: Handle,
-    work: (handle: Handle) => Promise<T>,
-    nest: TransactionDriver<Handle>['savepoint'],
-  ): Promise<T> {
-    const db = this.#databases.get(given) ?? given;
-    const parent = this.#current(db);
-    const outer = parent?.handle;
-    const scope = new Scope(parent);
-    const scopes = new Map(this.#scopes.getStore()).set(db, scope);
-
-    const body = async (handle: Handle) => {
-      scope.handle = handle;
-      this.#databases.set(handle, db);
+  inTurn<T>(work: () => Promise<T>): Promise<T> {
+    if (this.driver.sharedHandle && postponed(this.#turn)) return this.current()?.track(work()) ?? work();
+    const take = async () => {
+      this.#isTurnTaken = true;
       try {
-        return await this.#scopes.run(scopes, work, handle);
+        return await work();
       } finally {
-        while (scope.running.size) await Promise.allSettled(scope.running);
-        scope.handle = undefined;
+        this.#isTurnTaken = false;
       }
     };
-    const run = async (open: () => Promise<T>) => {
-      try {
-        const result = await open();
-        parent?.undos.push(...scope.undos);
-        return result;
-      } catch (error) {
-        scope.failed = true;
-        scope.error = error;
-        for (const undo of scope.undos.toReversed()) undo();
-        throw error;
-      }
-    };
-
-    if (parent && outer) {
-      const nested = parent.turn(() => run(() => nest(outer, body)));
-      return this.track(db, nested);
-    }
-    const outcome = run(() => this.driver.begin(db, body));
-    await outcome.catch(() => {});
-    await runAll([() => outcome, ...scope.afterwards]);
-    return outcome;
+    return postponing(this.#turn, () => this.#turn(take));
   }
+
+  async #begin<T>(work: Work<Handle, T>, begin = this.driver.begin): Promise<T> {
+    if (this.driver.isTransaction) throw foreignTransaction();
+    let scope: Scope<Handle> | undefined;
+    const body = (handle: Handle) => {
+      const followed = this.of(handle);
+      if (followed) return followed.nest(work);
+      scope = new Scope(this, handle, false);
+      return scope.run(work);
+    };
+    // Waiting for SQLite's lock would tie up the threads that file access needs.
+    const takesTurn = this.dialect === 'sqlite' || this.driver.hasOneConnection;
+    const outcome = (takesTurn ? this.inTurn(() => begin(body)) : begin(body)).catch((error) => {
+      scope?.fail(error);
+      throw error;
+    });
+    return thenRun(outcome, [async () => scope?.settle()]);
+  }
+}
+
+function foreignTransaction(): StashError {
+  return new StashError(
+    'FOREIGN_TRANSACTION',
+    "Files cannot follow this transaction of the ORM's, since its end cannot be seen. Give model() the " +
+      'database itself, and use the transaction(db, fn) that is exported beside it.',
+  );
 }

@@ -1,57 +1,53 @@
-import { type SQL, sql } from 'drizzle-orm';
-import type { PgDatabase, PgQueryResultHKT } from 'drizzle-orm/pg-core';
-import { foreignTransaction, inTurn, invalidOption, SqlTransactions } from '../adapter.js';
+import { entityKind, type SQL, sql } from 'drizzle-orm';
+import type { PgDatabase, PgDialect, PgQueryResultHKT } from 'drizzle-orm/pg-core';
+import { type Database, database, invalidOption } from '../adapter.js';
+
+export type Drizzle = Record<'select' | 'transaction', unknown>;
 
 /** Any Drizzle database. The dialects' builders agree wherever `model` uses them alike. */
 export type UntypedDb = PgDatabase<PgQueryResultHKT> & {
+  dialect: PgDialect;
   run?(query: SQL): unknown;
   resultKind?: 'sync' | 'async';
   $client?: object;
 };
 
-export type Database = Record<'select' | 'transaction', unknown>;
-
-export function untyped(db: Database): UntypedDb {
+export function databaseOf(db: UntypedDb): Database<UntypedDb> {
   if (typeof db?.select !== 'function') throw invalidOption('The first argument', 'a Drizzle database', db);
-  return db as UntypedDb;
+  const { resultKind, $client = {} } = db;
+  return database<UntypedDb>(db, () => ({
+    dialect: Reflect.get(db.dialect.constructor, entityKind),
+    begin: (work) => (resultKind === 'sync' ? beginByHand(db, work) : db.transaction(work as never)),
+    run,
+    isTransaction: 'rollback' in db,
+    // Synchronous SQLite, or a lone connection of pg or mysql2 in place of a pool.
+    hasOneConnection:
+      resultKind === 'sync' || 'connectionParameters' in $client || 'beginTransaction' in $client,
+  }));
 }
 
-export async function execute(on: UntypedDb, query: SQL): Promise<void> {
-  await (on.run ? on.run(query) : on.execute(query));
+async function run(statement: string, on: UntypedDb): Promise<void> {
+  await (on.run ? on.run(sql.raw(statement)) : on.execute(sql.raw(statement)));
 }
-
-/** Synchronous SQLite, or a lone connection of pg or mysql2 in place of a pool. */
-export function hasOneConnection({ resultKind, $client = {} }: UntypedDb): boolean {
-  return resultKind === 'sync' || 'connectionParameters' in $client || 'beginTransaction' in $client;
-}
-
-export const transactions = new SqlTransactions<UntypedDb>({
-  run: (on, statement) => execute(on, sql.raw(statement)),
-  async begin(db, work) {
-    if ('rollback' in db) throw foreignTransaction("Drizzle's own db.transaction()", 'drizzle');
-    const begin = () => (db.resultKind === 'sync' ? beginByHand(db, work) : db.transaction(work));
-    return hasOneConnection(db) ? inTurn(db, begin) : begin();
-  },
-});
 
 /** A synchronous driver's own transaction would commit at the first `await`. */
 async function beginByHand<T>(db: UntypedDb, work: (trx: UntypedDb) => Promise<T>): Promise<T> {
-  await execute(db, sql`begin immediate`);
+  await run('begin immediate', db);
   try {
     const result = await work(Object.create(db));
-    await execute(db, sql`commit`);
+    await run('commit', db);
     return result;
   } catch (error) {
     // Some errors end the transaction themselves.
-    await execute(db, sql`rollback`).catch(() => {});
+    await run('rollback', db).catch(() => {});
     throw error;
   }
 }
 
 /** Opens a transaction that model calls inside `work` join. Inside another, it is a savepoint. */
-export async function transaction<DB extends Database, T>(
+export async function transaction<DB extends Drizzle, T>(
   db: DB,
   work: (trx: Omit<DB, 'transaction' | '$client'>) => Promise<T>,
 ): Promise<T> {
-  return transactions.checked(untyped(db), (trx) => work(trx as unknown as DB));
+  return databaseOf(db as Drizzle as UntypedDb).transaction((trx) => work(trx as unknown as DB));
 }

@@ -1,7 +1,6 @@
 import { type Kysely, MysqlAdapter, PostgresAdapter, SqliteAdapter } from 'kysely';
 import { StashError } from '../../errors.js';
-
-export type Dialect = 'sqlite' | 'postgres' | 'mysql';
+import type { Dialect } from '../contract.js';
 
 const ADAPTERS = [
   ['sqlite', SqliteAdapter],

@@ -1,4 +1,4 @@
-import { type Dialect, invalidOption, type Row } from '../adapter.js';
+import { invalidOption, type Row } from '../adapter.js';
 
 export interface PrismaClient {
   $transaction: unknown;
@@ -21,29 +21,16 @@ export interface ModelInfo {
 }
 
 export interface Delegate {
-  findFirst(args: object): Promise<Row | null>;
   findMany(args: object): Promise<Row[]>;
   create(args: object): Promise<Row>;
   updateMany(args: object): Promise<{ count: number }>;
   deleteMany(args: object): Promise<unknown>;
 }
 
-const DIALECTS = new Map<string, Dialect>([
-  ['postgresql', 'postgres'],
-  ['mysql', 'mysql'],
-  ['sqlite', 'sqlite'],
-]);
-
 export function untyped(prisma: PrismaClient): UntypedClient {
   const client = prisma as UntypedClient;
   if (client?._runtimeDataModel) return client;
   throw invalidOption('The first argument', 'a client of Prisma 7', prisma);
-}
-
-export function dialectOf({ _activeProvider: provider }: UntypedClient): Dialect {
-  const dialect = DIALECTS.get(provider);
-  if (dialect) return dialect;
-  throw invalidOption("The schema's provider", 'postgresql, mysql or sqlite', provider);
 }
 
 /** By its name on the client: `treasure` for the model `Treasure`. */

@@ -1,23 +1,6 @@
-import {
-  asBound,
-  asKey,
-  type Id,
-  invalidOption,
-  type RecordClass,
-  type Row,
-  recordClass,
-  type TableGateway,
-  takingTurns,
-} from '../adapter.js';
-import {
-  type Delegate,
-  dialectOf,
-  modelInfo,
-  type PrismaClient,
-  type UntypedClient,
-  untyped,
-} from './client.js';
-import { transactions } from './transaction.js';
+import { invalidOption, type RecordClass, type RecordTable, recordClass } from '../adapter.js';
+import { type Delegate, modelInfo, type PrismaClient, type UntypedClient, untyped } from './client.js';
+import { databaseOf } from './transaction.js';
 
 /** A generated model's delegate tells its types under a symbol. */
 type TypesOf<D> = D extends { [key: symbol]: { types: infer Types } } ? Types : never;
@@ -28,7 +11,7 @@ type ValuesOf<D> =
     : never;
 type ModelName<Client> = Exclude<keyof Client & string, `$${string}`>;
 
-const LOCKS = { postgres: 'for no key update', mysql: 'for update', sqlite: '' };
+const OPERATORS = { '=': 'equals', '>=': 'gte', '>': 'gt' };
 
 /** A record class for one model. `key` is its `@id` field, by default `id`. */
 export function model<Client extends PrismaClient, Name extends ModelName<Client>>(
@@ -36,73 +19,40 @@ export function model<Client extends PrismaClient, Name extends ModelName<Client
   name: Name,
   { key = 'id' }: { key?: (keyof RowOf<Client[Name]> & string) | 'id' } = {},
 ): RecordClass<RowOf<Client[Name]>, ValuesOf<Client[Name]>> {
-  const plain = gateway(untyped(prisma), name, key);
-  return recordClass(dialectOf(plain.db) === 'sqlite' ? takingTurns(plain) : plain);
+  return recordClass(tableOf(untyped(prisma), name, key));
 }
 
-function gateway(db: UntypedClient, name: string, key: string): TableGateway<UntypedClient> {
-  const dialect = dialectOf(db);
-  const { dbName, schema, fields } = modelInfo(db, name);
+function tableOf(client: UntypedClient, name: string, key: string): RecordTable<UntypedClient> {
+  const db = databaseOf(client);
+  const { dbName, schema, fields } = modelInfo(client, name);
   const keyField = fields.find((field) => field.name === key);
   if (!keyField) throw invalidOption('The key option', `a field of ${name}`, key);
 
-  const mark = dialect === 'mysql' ? '`' : '"';
+  const mark = db.dialect === 'mysql' ? '`' : '"';
   const quote = (identifier: string) => mark + identifier.replaceAll(mark, mark + mark) + mark;
   const table = schema ? `${quote(schema)}.${quote(dbName)}` : quote(dbName);
-  const texts = fields.filter((field) => field === keyField || ['String', 'Json'].includes(field.type));
-  const lockQuery =
-    `select ${texts.map((field) => `${quote(field.dbName ?? field.name)} as ${quote(field.name)}`).join(', ')} ` +
-    `from ${table} where ${quote(keyField.dbName ?? key)} = ${dialect === 'postgres' ? '$1' : '?'} ${LOCKS[dialect]}`;
-
-  const rows = (on: UntypedClient): Delegate => Reflect.get(on, name);
-  const keyOf = (id: Id) => asKey(id, keyField.type, dialect);
-  const lockId = async (on: UntypedClient, id: Id) => {
-    await on.$executeRawUnsafe('select pg_advisory_xact_lock(hashtextextended($1, 0))', `${dbName}/${id}`);
-  };
-
-  /** The client does not tell a uuid column from a text one, so only PostgreSQL can refuse such an id. */
-  async function byKey(on: UntypedClient, id: Id, query: (key: Id) => Promise<Row | null | undefined>) {
-    const value = keyOf(id);
-    if (value === undefined) return undefined;
-    const mayFail = dialect === 'postgres' && typeof value === 'string' && !asKey(id, 'uuid', dialect);
-    const attempt = () => query(value);
-    try {
-      return (await (mayFail && on !== db ? transactions.transaction(db, attempt) : attempt())) ?? undefined;
-    } catch (error) {
-      if (mayFail && /invalid input syntax for type uuid/.test(String(error))) return undefined;
-      throw error;
-    }
-  }
-  const find = (on: UntypedClient, id: Id) =>
-    byKey(on, id, (value) => rows(on).findFirst({ where: { [key]: value } }));
+  const texts = fields
+    .filter((field) => field === keyField || ['String', 'Json'].includes(field.type))
+    .map((field) => `${quote(field.dbName ?? field.name)} as ${quote(field.name)}`);
+  const byKey = `${quote(keyField.dbName ?? key)} = ${db.dialect === 'postgres' ? '$1' : '?'}`;
+  const rows = (on = client): Delegate => Reflect.get(on, name);
 
   return {
     db,
-    transactions,
     key,
-    find,
-    lockId: dialect === 'postgres' ? lockId : undefined,
+    name: table,
+    keyType: keyField.type,
 
-    async page(on, { from, after, limit }) {
-      const gte = from === undefined ? undefined : asBound(from, keyField.type, dialect);
-      const start = { ...(gte !== undefined && { gte }), ...(after !== undefined && { gt: after }) };
-      return rows(on).findMany({ where: { [key]: start }, orderBy: { [key]: 'asc' }, take: limit });
-    },
-    insert: async (on, data) => rows(on).create({ data }),
-    async update(on, id, data) {
-      const { count } = await rows(on).updateMany({ where: { [key]: keyOf(id) ?? id }, data });
-      return count > 0 || (await find(on, id)) !== undefined;
-    },
-    async delete(on, id) {
-      await rows(on).deleteMany({ where: { [key]: keyOf(id) ?? id } });
-    },
-
-    async lockRow(on, id) {
-      // SQLite has one lock for the whole file, which a write takes even if it matches no row.
-      if (dialect === 'sqlite') await on.$executeRawUnsafe(`delete from ${table} where 0`);
-      const locked = await byKey(on, id, async (value) => (await on.$queryRawUnsafe(lockQuery, value))[0]);
+    async select({ operator, id, limit, lock }, on = client) {
+      const where = id === undefined ? {} : { [key]: { [OPERATORS[operator]]: id } };
+      const find = async () => rows(on).findMany({ where, orderBy: { [key]: 'asc' }, take: limit });
+      if (lock === undefined) return find();
+      const [locked] = await on.$queryRawUnsafe(`select ${texts} from ${table} where ${byKey} ${lock}`, id);
       // The raw texts win: an extension or `omit` may hide them, and MySQL's plain reads see a snapshot.
-      return locked && { ...(await find(on, id)), ...locked };
+      return locked ? [{ ...(await find())[0], ...locked }] : [];
     },
+    insert: async (data, on) => rows(on).create({ data }),
+    update: async (id, data, on) => (await rows(on).updateMany({ where: { [key]: id }, data })).count > 0,
+    delete: async (id, on) => rows(on).deleteMany({ where: { [key]: id } }),
   };
 }

@@ -1,19 +1,19 @@
 import { Model as SequelizeModel, type Transaction } from 'sequelize';
-import { type Adapter, attachmentNames, type Id, invalidOption } from '../adapter.js';
+import { type Adapter, attachmentNames, type Id, invalidOption, sqlAdapter } from '../adapter.js';
 import { withAttachments } from './model.js';
-import { Rows } from './rows.js';
-import { ownTransaction, watchOf } from './transactions.js';
+import { tableOf } from './table.js';
+import { databaseOf } from './transactions.js';
 import type { AnyModel, AnyRecord, SequelizeTyping } from './types.js';
 
-const adapter: Adapter<AnyRecord> = {
+const adapter = sqlAdapter<Transaction, AnyRecord>({
   install(Model) {
     const Base: AnyModel = Object.getPrototypeOf(Model);
     if (!(Model.prototype instanceof SequelizeModel)) {
       throw invalidOption("stash()'s first argument", "Sequelize's Model, or a subclass of it", Base);
     }
-    if (Base.sequelize) watchOf(Base.sequelize);
+    if (Base.sequelize) databaseOf(Base.sequelize);
     if (attachmentNames(Base).length) return;
-    const Between = withAttachments(Base);
+    const Between = withAttachments(Base, adapter);
     Object.setPrototypeOf(Model, Between);
     Object.setPrototypeOf(Model.prototype, Between.prototype);
   },
@@ -29,17 +29,10 @@ const adapter: Adapter<AnyRecord> = {
     if (!attachmentNames(record.constructor).includes(column)) record.changed(column as never, false);
   },
 
-  find: async (Model, id) => new Rows(Model as AnyModel).find(id),
-  all: (Model, { from }) => new Rows(Model as AnyModel).all(from),
-  async lock(Model, id, work, joining) {
-    const rows = new Rows(Model as AnyModel);
-    const locked = async (transaction: Transaction) => work(await rows.lock(id, transaction));
-    const open = joining && watchOf(rows.sequelize).of(joining);
-    return open ? open.turn(() => locked(open.handle)) : ownTransaction(rows.sequelize, locked);
-  },
-  afterTransaction: (record, work) => watchOf(record.sequelize).afterTransaction(record, work),
-  track: (record, work) => watchOf(record.sequelize).track(record, work),
-};
+  table: (Model) => tableOf(Model as AnyModel),
+  // The rows were found through a scope, which is a subclass.
+  load: (Model, row) => (Model as AnyModel).build(row, { raw: true, isNewRecord: false }),
+});
 
 /** For `stash(Model, { adapter: sequelizeAdapter(), … })`, with Sequelize 6. */
 export function sequelizeAdapter(): Adapter & { readonly '~typing'?: SequelizeTyping } {

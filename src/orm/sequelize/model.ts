@@ -5,19 +5,11 @@ import {
   type QueryInterface,
   type Transaction,
 } from 'sequelize';
-import {
-  attachmentNames,
-  attachmentValue,
-  bypassed,
-  filesJson,
-  type Row,
-  resetFiles,
-  unsavedAttachments,
-} from '../adapter.js';
-import { follow, watchOf } from './transactions.js';
+import { attachmentNames, bypassed, filesOf, type Row } from '../adapter.js';
+import { databaseOf, follow } from './transactions.js';
 import type { AnyModel, AnyRecord } from './types.js';
 import { validateBoth } from './validation.js';
-import { settling, withFileWrites, within } from './writes.js';
+import { type SequelizeAdapter, withFileWrites } from './writes.js';
 
 type Options = {
   transaction?: Transaction | null;
@@ -49,13 +41,16 @@ const ONE_BY_ONE = 'Save each record by itself.';
 const asRecord = (record: object) => record as AnyRecord & { attach(attr: string, value: unknown): void };
 
 /** The class that stands between a stashed model and its base. */
-export function withAttachments(Base: AnyModel): new () => object {
+export function withAttachments(Base: AnyModel, adapter: SequelizeAdapter): new () => object {
+  const within = <T>(record: object, { transaction }: Options, call: () => Promise<T>) =>
+    adapter.settleAfter(asRecord(record), call, follow(transaction));
+
   return class extends (Base as unknown as Overridden) {
     static override init(attributes: Row, options: InitOptions) {
       const missing = attachmentNames(this).filter((attr) => !Object.hasOwn(attributes, attr));
       const columns = Object.fromEntries(missing.map((attr) => [attr, DataTypes.TEXT]));
       const Model = super.init({ ...attributes, ...columns }, options);
-      watchOf(options.sequelize);
+      databaseOf(options.sequelize);
       // Rows that are made through another model's `include` do not pass `bulkCreate` below.
       Model.addHook('beforeBulkCreate', (records, { individualHooks }) => {
         const [attr] = individualHooks ? [] : records.flatMap(unsavedUploads);
@@ -65,7 +60,7 @@ export function withAttachments(Base: AnyModel): new () => object {
     }
 
     static override get queryInterface() {
-      return withFileWrites(super.queryInterface);
+      return withFileWrites(super.queryInterface, adapter);
     }
 
     static override async findAll(options?: FindOptions) {
@@ -96,10 +91,10 @@ export function withAttachments(Base: AnyModel): new () => object {
     // `init` gives every attribute an accessor that leads to `get` and `set`.
     override get(key?: string | Options, options?: Options) {
       if (typeof key === 'string' && isAttachment(this, key) && !options?.raw)
-        return attachmentValue(this, key);
+        return filesOf(this).value(key);
       const value = super.get(key, options);
       return typeof key === 'object' && key.plain && !key.raw
-        ? { ...(value as Row), ...filesJson(this) }
+        ? { ...(value as Row), ...filesOf(this).toJSON() }
         : value;
     }
 
@@ -113,7 +108,7 @@ export function withAttachments(Base: AnyModel): new () => object {
     }
 
     override changed(key?: string, value?: boolean) {
-      for (const attr of value === undefined ? unsavedAttachments(this) : []) {
+      for (const attr of value === undefined ? filesOf(this).unsaved() : []) {
         // Sequelize saves a hook's change only to a column that has a value.
         asRecord(this).dataValues[attr] ??= null;
         super.changed(attr, true);
@@ -127,22 +122,16 @@ export function withAttachments(Base: AnyModel): new () => object {
 
     override async save(options: Options = {}) {
       refuseRawUploads(asRecord(this));
-      return settling(
-        asRecord(this),
-        within(asRecord(this), options, () => super.save(options)),
-      );
+      return within(this, options, () => super.save(options));
     }
 
     override async destroy(options: Options = {}) {
-      return settling(
-        asRecord(this),
-        within(asRecord(this), options, () => super.destroy(options)),
-      );
+      return within(this, options, () => super.destroy(options));
     }
 
     override async reload(options: Options = {}) {
-      await within(asRecord(this), options, () => super.reload(options));
-      await resetFiles(this);
+      await within(this, options, () => super.reload(options));
+      await filesOf(this).reset();
       return this;
     }
   };
@@ -153,7 +142,9 @@ function isAttachment(record: object, name: string): boolean {
 }
 
 function unsavedUploads(record: object): string[] {
-  return unsavedAttachments(record).filter((attr) => [attachmentValue(record, attr) ?? []].flat().length);
+  return filesOf(record)
+    .unsaved()
+    .filter((attr) => [filesOf(record).value(attr) ?? []].flat().length);
 }
 
 /** `setDataValue` and `raw: true` put a value where the column's text, or its parsed JSON, belongs. */
@@ -168,7 +159,7 @@ function refuseRawUploads(record: AnyRecord): void {
 function enlistAll(found: unknown, transaction: Transaction): void {
   for (const record of [found].flat() as (Partial<AnyRecord> | null)[]) {
     if (!record?.sequelize || !record.dataValues) continue;
-    watchOf(record.sequelize).enlist(record, follow(transaction));
+    databaseOf(record.sequelize).of(follow(transaction))?.enlist(record);
     for (const value of Object.values(record.dataValues)) enlistAll(value, transaction);
   }
 }

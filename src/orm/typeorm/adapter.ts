@@ -2,15 +2,16 @@ import type { DataSource, QueryRunner } from 'typeorm';
 import {
   type Adapter,
   attachmentNames,
+  filesOf,
   invalidOption,
-  type ModelClass,
   type OrmTyping,
-  resetFiles,
+  type SqlAdapter,
+  sqlAdapter,
 } from '../adapter.js';
 import { columnOf, declareColumns, loaded, takeOver } from './columns.js';
-import { dialectOf, Rows } from './rows.js';
 import { isStashed, subscriberFor } from './subscriber.js';
-import { RunnerWatch, wrap } from './transactions.js';
+import { ENTITY, keyOf, tableOf } from './table.js';
+import { followTransactions, wrap } from './transactions.js';
 
 const BETWEEN = 'stash()';
 const adapters = new WeakMap<DataSource, Adapter>();
@@ -30,9 +31,35 @@ export function typeormAdapter(dataSource: DataSource): Adapter & { readonly '~t
 }
 
 function adapterFor(dataSource: DataSource): Adapter {
-  const watch = new RunnerWatch(dataSource, dialectOf(dataSource) === 'sqlite');
-  const subscriber = subscriberFor(dataSource, watch);
-  const rowsOf = (Model: object) => new Rows(dataSource, Model as ModelClass);
+  const idOf = (record: object) => keyOf(dataSource, record.constructor).getEntityValue(record);
+  const adapter: SqlAdapter<QueryRunner> = sqlAdapter<QueryRunner, object>({
+    install(Model, attrs) {
+      // TypeORM looks for inherited columns only as far as the first class without a name.
+      Object.defineProperty(Model, 'name', { value: BETWEEN });
+      declareColumns(Model, attrs);
+      const { reload } = Model.prototype;
+      if (!reload) return;
+      // BaseEntity's own copies only the entity's own properties.
+      Model.prototype.reload = async function (this: object) {
+        await reload.call(this);
+        await filesOf(this).reset();
+        const fresh = await adapter.find(this.constructor as never, idOf(this));
+        loaded.set(this, { ...(fresh && loaded.get(fresh)) });
+      };
+    },
+
+    id: (record) => (loaded.has(record) ? idOf(record) : null),
+    read: (record, column) => loaded.get(record)?.[column],
+    write(record, name, value) {
+      if (!attachmentNames(record.constructor).includes(name)) Reflect.set(record, name, value);
+      else if (loaded.has(record)) loaded.set(record, { ...loaded.get(record), [name]: value });
+    },
+
+    table: (Model) => tableOf(dataSource, Model),
+    load: (_, row) => Reflect.get(row, ENTITY),
+  });
+  const subscriber = subscriberFor(dataSource, adapter);
+  followTransactions(dataSource);
 
   // `initialize` builds the entities and subscribers anew, and every query after it starts here.
   let prepared: unknown;
@@ -51,35 +78,5 @@ function adapterFor(dataSource: DataSource): Adapter {
     prepared = dataSource.entityMetadatas;
   }
 
-  return {
-    install(Model, attrs) {
-      // TypeORM looks for inherited columns only as far as the first class without a name.
-      Object.defineProperty(Model, 'name', { value: BETWEEN });
-      declareColumns(Model, attrs);
-      const { reload } = Model.prototype;
-      if (!reload) return;
-      // BaseEntity's own copies only the entity's own properties.
-      Model.prototype.reload = async function (this: object) {
-        await reload.call(this);
-        await resetFiles(this);
-        const rows = rowsOf(this.constructor);
-        const fresh = await rows.find(rows.key.getEntityValue(this), watch.of(this)?.handle);
-        loaded.set(this, { ...(fresh && loaded.get(fresh)) });
-      };
-    },
-
-    id: (record) => (loaded.has(record) ? rowsOf(record.constructor).key.getEntityValue(record) : null),
-    read: (record, column) => loaded.get(record)?.[column],
-    write(record, name, value) {
-      if (!attachmentNames(record.constructor).includes(name)) Reflect.set(record, name, value);
-      else if (loaded.has(record)) loaded.set(record, { ...loaded.get(record), [name]: value });
-    },
-
-    find: async (Model, id) => rowsOf(Model).find(id, watch.of()?.handle),
-    all: (Model, { from }) => rowsOf(Model).all(from, () => watch.of()?.handle),
-    lock: (Model, id, work, joining) =>
-      watch.transact(joining, async (runner) => work(await rowsOf(Model).lock(id, runner))),
-    afterTransaction: (record, work) => watch.afterTransaction(record, work),
-    track: (record, work) => watch.track(record, work),
-  };
+  return adapter;
 }

@@ -1,12 +1,5 @@
 import { type EntityMetadata, getMetadataArgsStorage, InstanceChecker } from 'typeorm';
-import {
-  attachmentNames,
-  bypassed,
-  invalidOption,
-  type ModelClass,
-  type Row,
-  unsavedAttachments,
-} from '../adapter.js';
+import { attachmentNames, bypassed, filesOf, invalidOption, type ModelClass, type Row } from '../adapter.js';
 
 type Column = EntityMetadata['columns'][number];
 
@@ -82,7 +75,7 @@ export function takeOver(column: Column): void {
   const read = column.getEntityValue.bind(column);
   column.getEntityValue = (source, transform) => {
     if (!isRecord(source)) return source?.[attr] === null ? NULL : read(source, transform);
-    return outgoing.get(source)?.[attr] ?? (unsavedAttachments(source).includes(attr) ? refuse : undefined);
+    return outgoing.get(source)?.[attr] ?? (filesOf(source).unsaved().includes(attr) ? refuse : undefined);
   };
 
   column.setEntityValue = (target, value) => {

@@ -4,135 +4,106 @@ import {
   bypassed,
   type Change,
   copiedColumns,
-  type Id,
-  type ModelClass,
+  filesOf,
   type Row,
-  recordGone,
-  stageDestroy,
+  type SqlAdapter,
   stageSave,
-  unsavedAttachments,
 } from '../adapter.js';
 import { columnOf, isRecord, loaded, outgoing, Stored, USE_SAVE } from './columns.js';
-import { Rows } from './rows.js';
-import type { Open, RunnerWatch } from './transactions.js';
+import { keyOf, tableOf } from './table.js';
+import { databaseOf } from './transactions.js';
 
 type Event = { entity?: object; databaseEntity?: object; metadata: EntityMetadata; queryRunner: QueryRunner };
 
 /** Stages an entity's files before TypeORM's statement, and writes their columns after it. */
-export function subscriberFor(dataSource: DataSource, watch: RunnerWatch): EntitySubscriberInterface {
-  const changes = new WeakMap<object, { change: Change; inserted?: Row }>();
-  const rowsOf = (record: object) => new Rows(dataSource, record.constructor as ModelClass);
+export function subscriberFor(
+  dataSource: DataSource,
+  adapter: SqlAdapter<QueryRunner>,
+): EntitySubscriberInterface {
+  const db = databaseOf(dataSource);
+  const changes = new WeakMap<object, Change>();
 
   /** Gives `work` the events of stashed entities. Those of a batch run side by side, so each is tracked. */
-  const forRecords =
-    (work: (record: object, event: Event, open?: Open) => Promise<void>) => (event: Event) => {
-      const { entity, queryRunner } = event;
-      if (!isRecord(entity)) return undefined;
-      const open = watch.on(queryRunner);
-      watch.enlist(entity, open);
-      return open ? open.track(work(entity, event, open)) : work(entity, event);
-    };
+  const forRecords = (work: (record: object, event: Event) => Promise<void>) => (event: Event) => {
+    const { entity, queryRunner } = event;
+    return isRecord(entity) ? adapter.settleAfter(entity, () => work(entity, event), queryRunner) : undefined;
+  };
 
-  async function stage(record: object, open: Open | undefined): Promise<Change> {
-    const [attr] = unsavedAttachments(record);
+  async function stage(record: object, { queryRunner }: Event): Promise<Change> {
+    const open = db.of(queryRunner);
+    const [attr] = filesOf(record).unsaved();
     if (attr && !open)
       throw bypassed(record.constructor, attr, 'a statement outside a transaction', USE_SAVE);
     const change = await stageSave(record);
-    if (!change.isEmpty) open?.follow(change);
+    // No event follows a statement that fails.
+    if (!change.isEmpty) await adapter.afterTransaction?.(record, (_, failure) => change.settle(failure));
+    open?.onRollback(() => outgoing.delete(record));
+    changes.set(record, change);
     return change;
   }
 
-  /** What TypeORM is to write in its own statement. */
-  function send(record: object, attrs: string[], valueFor: (attr: string) => unknown, open?: Open): void {
-    outgoing.set(record, Object.fromEntries(attrs.map((attr) => [attr, valueFor(attr)])));
-    open?.afterwards(
-      async () => {},
-      () => outgoing.delete(record),
-    );
-  }
-
-  const beforeInsert = forRecords(async (record, _, open) => {
+  const beforeInsert = forRecords(async (record, event) => {
     loaded.delete(record);
-    const change = await stage(record, open);
-    const inserted = change.beforeWrite();
-    const attrs = attachmentNames(record.constructor).filter((attr) => Object.hasOwn(inserted, attr));
-    for (const [name, value] of Object.entries(inserted))
-      if (!attrs.includes(name)) Reflect.set(record, name, value);
-    send(record, attrs, (attr) => new Stored(inserted[attr]), open);
-    changes.set(record, { change, inserted });
+    const own: Row = {};
+    for (const [name, value] of Object.entries((await stage(record, event)).beforeWrite())) {
+      if (attachmentNames(record.constructor).includes(name)) own[name] = new Stored(value);
+      else Reflect.set(record, name, value);
+    }
+    outgoing.set(record, own);
   });
 
-  const beforeUpdate = forRecords(async (record, { databaseEntity, metadata }, open) => {
-    const attrs = unsavedAttachments(record);
+  const beforeUpdate = forRecords(async (record, event) => {
+    const { databaseEntity, metadata } = event;
+    const attrs = filesOf(record).unsaved();
     if (!databaseEntity && attrs[0]) throw bypassed(metadata, attrs[0], 'update()', USE_SAVE);
     if (!databaseEntity) return;
     // What the entity knows of its files may be stale, and would be written back.
     loaded.set(record, { ...loaded.get(record), ...loaded.get(databaseEntity) });
-    for (const name of attachmentNames(record.constructor).flatMap((attr) =>
-      copiedColumns(record.constructor, attr),
-    )) {
+    for (const name of copiedColumns(record.constructor))
       Reflect.set(record, name, Reflect.get(databaseEntity, name));
-    }
-    changes.set(record, { change: await stage(record, open) });
+    await stage(record, event);
     // `map = map` keeps the update, with its listeners and its update date, when nothing else changed.
-    send(
-      record,
-      attrs,
-      (attr) => () => dataSource.driver.escape(columnOf(metadata, attr).databaseName),
-      open,
-    );
+    const itself = (attr: string) => () => dataSource.driver.escape(columnOf(metadata, attr).databaseName);
+    outgoing.set(record, Object.fromEntries(attrs.map((attr) => [attr, itself(attr)])));
   });
 
-  const afterWrite = forRecords(async (record, { queryRunner }, open) => {
-    const { change, inserted } = changes.get(record) ?? {};
-    changes.delete(record);
-    outgoing.delete(record);
-    if (!change) return;
-    const rows = rowsOf(record);
-    const id: Id = rows.key.getEntityValue(record);
-    if (inserted) {
-      loaded.set(record, { ...loaded.get(record) });
-      open?.afterwards(
-        async () => {},
-        () => loaded.delete(record),
-      );
-    }
-    if (change.isEmpty) return;
-    await open?.turn(async () => {
-      if (id === undefined) throw bypassed(record.constructor, '*', 'a save with reload: false', USE_SAVE);
-      if (inserted) await rows.checkWritten(id, inserted, queryRunner);
-      else {
-        const row = await rows.lockRow(id, queryRunner);
-        if (!row) throw recordGone(record.constructor.name, id);
-        await rows.update(id, change.beforeWrite(row), queryRunner);
+  const afterWrite = (isNew: boolean) =>
+    forRecords(async (record, { queryRunner: transaction }) => {
+      const Model = record.constructor;
+      const change = changes.get(record);
+      changes.delete(record);
+      outgoing.delete(record);
+      if (change && isNew) {
+        const blank = Object.fromEntries(attachmentNames(Model).map((attr) => [attr, null]));
+        loaded.set(record, { ...blank, ...loaded.get(record) });
+        db.of(transaction)?.onRollback(() => loaded.delete(record));
       }
-      await change.afterWrite(id);
+      if (!change || change.isEmpty) return;
+      const id = keyOf(dataSource, Model).getEntityValue(record);
+      if (id === undefined) throw bypassed(Model, '*', 'a save with reload: false', USE_SAVE);
+      const statement = async (files: Row) => {
+        if (!isNew) await tableOf(dataSource, Model).update(id, files, transaction);
+        return id;
+      };
+      await adapter.saveRow(record, statement, { transaction, change, isNew });
     });
-  });
 
   return {
     afterLoad(entity, event) {
       if (!isRecord(entity)) return;
       loaded.set(entity, { ...loaded.get(entity) });
-      watch.enlist(entity, watch.on(event?.queryRunner));
+      db.of(event?.queryRunner)?.enlist(entity);
     },
     beforeInsert: (event) => refusePlain(event, (value) => value != null) ?? beforeInsert(event),
     beforeUpdate: (event) => refusePlain(event, (value) => value !== undefined) ?? beforeUpdate(event),
-    afterInsert: afterWrite,
-    afterUpdate: afterWrite,
+    afterInsert: afterWrite(true),
+    afterUpdate: afterWrite(false),
 
-    beforeRemove({ entity, entityId: id, metadata, queryRunner }) {
-      const open = watch.on(queryRunner);
-      if (id === undefined || !open || !isStashed(metadata)) return undefined;
-      // An orphan that a relation removes comes with its id alone.
+    beforeRemove({ entity, entityId: id, metadata, queryRunner: transaction }) {
+      if (id === undefined || !db.of(transaction) || !isStashed(metadata)) return undefined;
+      // An orphan that a relation removes comes with its id alone. TypeORM's own statement comes next.
       const record = isRecord(entity) ? entity : metadata.create();
-      const change = stageDestroy(record);
-      open.follow(change);
-      const note = async () => {
-        change.beforeWrite(await rowsOf(record).lockRow(id, queryRunner));
-        await change.afterWrite(id);
-      };
-      return open.track(open.turn(note));
+      return adapter.deleteRow(record, async () => {}, { transaction, id });
     },
   };
 }

@@ -1,6 +1,6 @@
-import type { Id } from '../../attachment/adapter.js';
-import { invalidOption } from '../../errors.js';
-import type { Dialect } from './sql-transactions.js';
+import type { Id } from '../attachment/adapter.js';
+import { hasCode } from '../errors.js';
+import type { Dialect } from './contract.js';
 
 const INTEGER_TYPE = /^(?:tiny|small|medium|big)?(?:int(?:eger|\d)?|serial)\b/i;
 const UUID = /^[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
@@ -21,23 +21,19 @@ export function asKey(id: Id, sqlType: string, dialect: Dialect): Id | undefined
   return Number.isSafeInteger(Number(whole)) ? Number(whole) : whole;
 }
 
-/** The same for the id that a listing starts from, where a wrong one is the caller's mistake. */
-export function asBound(id: Id, sqlType: string, dialect: Dialect): Id {
-  const key = asKey(id, sqlType, dialect);
-  if (key === undefined) throw invalidOption('from', `an id of the type ${sqlType}`, id);
-  return key;
-}
-
 function bitsOf(sqlType: string, dialect: Dialect): number {
   if (dialect !== 'postgres' || /^(big|int8)/i.test(sqlType)) return 64;
   return /^(small|int2)/i.test(sqlType) ? 16 : 32;
 }
 
-/** Yields what `page` gives, asking for the records after the last one until a batch comes back short. */
-export async function* inBatches<R>(page: (limit: number, last?: R) => Promise<R[]>): AsyncIterable<R> {
-  const limit = 500;
-  for (let batch = await page(limit); ; batch = await page(limit, batch.at(-1))) {
-    yield* batch;
-    if (batch.length < limit) return;
-  }
+/** Whether only PostgreSQL can tell if the key's column holds this value. A `string` may be a uuid. */
+export function mayBeRefused(key: Id, sqlType: string | undefined, dialect: Dialect): boolean {
+  if (dialect !== 'postgres') return false;
+  return sqlType === undefined || (/^string$/i.test(sqlType) && !UUID.test(String(key)));
+}
+
+export function isRefusedKey(error: unknown): boolean {
+  return (
+    hasCode(error, '22P02', '22003', '22021') || /invalid input syntax for type uuid/.test(String(error))
+  );
 }

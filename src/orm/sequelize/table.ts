@@ -1,0 +1,55 @@
+import { Op, Transaction } from 'sequelize';
+import { invalidOption, type Row, type Table } from '../adapter.js';
+import { databaseOf } from './transactions.js';
+import type { AnyModel } from './types.js';
+
+const OPERATORS = { '=': Op.eq, '>=': Op.gte, '>': Op.gt } as const;
+const UNFILTERED = { paranoid: false, hooks: false, useMaster: true, raw: false };
+
+/** A model's rows as the database has them, whatever its scopes, hooks and soft deletion would hide. */
+export function tableOf(Model: AnyModel): Table<Transaction> {
+  const { sequelize, name, primaryKeyAttribute: key, primaryKeyAttributes: keys } = Model;
+  if (!sequelize) throw invalidOption(name, 'set up with init()', Model);
+  if (keys.length !== 1) throw invalidOption(`${name}'s primary key`, 'one column, to name its folder', keys);
+  const queries = sequelize.getQueryInterface();
+  const generator = queries.queryGenerator as { quoteTable(table: unknown): string };
+
+  return {
+    db: databaseOf(sequelize),
+    name: generator.quoteTable(Model.getTableName()),
+    key,
+    keyType: String(Model.getAttributes()[key]?.type),
+
+    async select({ operator, id, limit, lock }, transaction) {
+      const found = await Model.unscoped().findAll({
+        ...UNFILTERED,
+        where: id === undefined ? {} : { [key]: { [OPERATORS[operator]]: id } },
+        order: [[key, 'ASC']],
+        limit,
+        lock: lock ? Transaction.LOCK.NO_KEY_UPDATE : undefined,
+        transaction,
+      });
+      return found.map(({ dataValues }) => dataValues);
+    },
+
+    async update(id, values, transaction) {
+      const [fields, where] = [toFields(Model, values), toFields(Model, { [key]: id })];
+      // The types of bulkUpdate ask for names, but it reads the definitions.
+      const attributes = Model.getAttributes() as never;
+      await queries.bulkUpdate(Model.getTableName(), fields, where, { transaction }, attributes);
+      return true;
+    },
+  };
+}
+
+/** Values by attribute as values by column. A JSON column takes what an attachment's text stands for. */
+export function toFields(Model: AnyModel, values: Row): Row {
+  const entries = Object.entries(values).map(([name, value]) => {
+    const attribute = Model.getAttributes()[name];
+    if (!attribute) throw invalidOption('A column', `an attribute of ${Model.name}`, name);
+    const isJsonText =
+      /^JSON/.test(String(attribute.type)) && typeof value === 'string' && /^[[{]/.test(value);
+    return [attribute.field, isJsonText ? JSON.parse(value) : value];
+  });
+  return Object.fromEntries(entries);
+}
