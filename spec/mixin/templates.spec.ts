@@ -74,7 +74,7 @@ test('toJSON gives file data and URLs, and no lasting URL for a private file', a
     photos: { many: true },
     instructions,
   });
-  const treasure = loaded(Treasure, PNG, { name: 'gold' });
+  const treasure = loaded(Treasure, PNG, { name: 'gold', stamp: null, photos: null });
   treasure.instructions = textFile('a');
 
   assert.equal(JSON.parse(JSON.stringify(treasure)), {

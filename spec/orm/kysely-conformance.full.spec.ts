@@ -1,5 +1,5 @@
 import { sql } from 'kysely';
-import { memory, stash } from 'stash-magic';
+import { memory, StashError, stash } from 'stash-magic';
 import { model, transaction } from 'stash-magic/kysely';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
@@ -44,10 +44,11 @@ test("Kysely's own transaction keeps its settings, and stands alone inside anoth
   assert.equal(await files(), { 'Treasure/1/map.txt': 'one' });
 });
 
-test("a caught error fails Kysely's own transaction only if a model wrote in it", async () => {
+test("Kysely's own transaction is checked for a caught error only if a model wrote in it", async () => {
   const { db, Treasure, files } = await onPostgres();
   const spoil = (trx) => failure('22012', sql`select 1 / 0`.execute(trx));
-  await db.transaction().execute(spoil);
+  const untouched = db.transaction().execute(spoil);
+  assert.not.instance(await untouched.catch((error) => error), StashError);
   const work = (trx) => Treasure.create({ map: textFile('one') }).then(() => spoil(trx));
   await failure('TRANSACTION_ABORTED', db.transaction().execute(work));
   assert.equal(await files(), {});

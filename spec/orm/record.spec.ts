@@ -1,4 +1,5 @@
 import { Readable } from 'node:stream';
+import { inspect } from 'node:util';
 import { fromStream, ValidationError } from 'stash-magic';
 import { model, transaction } from 'stash-magic/kysely';
 import { test } from 'uvu';
@@ -130,6 +131,30 @@ test("model calls join Kysely's own transaction", async () => {
 
   await treasure.save();
   assert.is(String(bytes('Treasure/1/map.txt')), 'second');
+});
+
+test('console.log shows the attachments, even of a record with a cycle or an unreadable column', async () => {
+  const { Treasure } = treasures({ map: {}, stamp: {}, photos: { many: true } });
+  const shown = (record) => inspect(record, { breakLength: Infinity, depth: null, compact: true });
+  const treasure = Treasure.new({ name: 'gold', map: textFile('one') });
+  const map = "map: { name: 'map.txt', type: 'text/plain', size: 3 }";
+  assert.is(shown(treasure), `Treasure { name: 'gold', ${map}, stamp: null, photos: [] }`);
+  assert.match(shown(await treasure.save()), map);
+
+  const broken = Treasure.from({ id: 1, map: '{"name":' });
+  broken.twin = broken;
+  assert.match(
+    shown(broken),
+    /^<ref \*1> Treasure { id: 1, twin: \[Circular \*1\], map: .<.*Treasure 1.*>. }$/,
+  );
+});
+
+test('toJSON leaves out an attachment that was not selected, until it is assigned', () => {
+  const { Treasure } = treasures({ map: {}, stamp: {}, photos: { many: true } });
+  const treasure = Treasure.from({ id: 1, stamp: null });
+  assert.equal(treasure.toJSON(), { id: 1, stamp: null });
+  assert.is(treasure.attach('map', textFile('one')).toJSON().map.size, 3);
+  assert.equal(Treasure.new().toJSON(), { map: null, stamp: null, photos: [] });
 });
 
 test('values cannot replace a method or the key', async () => {

@@ -210,6 +210,12 @@ test('a record that an unmanaged transaction loaded joins it', async () => {
   assert.is((await treasure.reload()).fileInfo('map').width, 20);
 });
 
+test('toJSON leaves out an attachment that was not selected', async () => {
+  const { Treasure } = await setUp({ dialect: 'sqlite' });
+  await Treasure.create({ map: textFile('one') });
+  assert.equal((await Treasure.findByPk(1, { attributes: ['id'] })).toJSON(), { id: 1 });
+});
+
 test('a uuid key names the folder', async () => {
   const id = { type: DataTypes.UUID, primaryKey: true, defaultValue: DataTypes.UUIDV4 };
   const { Treasure, files } = await setUp({ columns: { id } });

@@ -166,7 +166,9 @@ for (const type of ['jsonb', 'simple-json']) {
     const sizes = () => query(config, "select map_data::jsonb->>'size' as size from chests");
     await create({ map: textFile('1') });
     assert.equal(await sizes(), [{ size: '1' }]);
-    await treasures.save((await treasures.findOneBy({ id: 1 })).attach('map', textFile('two')));
+    const found = await treasures.findOneBy({ id: 1 });
+    assert.equal(found.toJSON(), { id: 1, name: null });
+    await treasures.save(found.attach('map', textFile('two')));
     assert.equal([await sizes(), await files()], [[{ size: '3' }], TWO]);
   });
 }

@@ -1,10 +1,11 @@
+import { inspect } from 'node:util';
 import type { Adapter, ModelClass } from '../attachment/adapter.js';
 import { attacherOf } from '../attachment/attacher.js';
 import { checkDeclaration } from '../attachment/check-options.js';
 import { declarationOf, declareModel, publicRootOf, setPublicRoot } from '../attachment/model.js';
 import type { Declaration } from '../attachment/options.js';
 import { invalidOption, StashError } from '../errors.js';
-import { filesJson } from './json.js';
+import { filesJson, inspectView } from './json.js';
 import { methods } from './methods.js';
 import type { Attachments, StashedWith, StashOptions } from './types.js';
 
@@ -65,6 +66,11 @@ function defineMethods(prototype: object): void {
   for (const [name, value] of Object.entries({ ...methods, toJSON })) {
     Object.defineProperty(prototype, name, { value, writable: true, configurable: true });
   }
+  if (inspect.custom in base) return;
+  function view(this: object) {
+    return inspectView(this);
+  }
+  Object.defineProperty(prototype, inspect.custom, { value: view, writable: true, configurable: true });
 }
 
 function defineAccessor(prototype: object, attr: string): void {

@@ -111,6 +111,8 @@ export const rules: AdapterRules = {
     const record = await probe.fetch(await probe.create({ name: 'a', map: file('one') }));
     const { name, map, photos } = JSON.parse(JSON.stringify(record));
     expectSame('the JSON', [name, map.url, map.t, photos], ['a', record.fileUrl('map'), undefined, []]);
+    const blank = JSON.parse(JSON.stringify(await probe.create({ name: 'b' })));
+    expectSame('the JSON of a record just made', [blank.map, blank.photos], [null, []]);
   },
 
   async 'find takes an id as text, and gives null for what cannot be one'(probe) {
