@@ -216,6 +216,18 @@ test('toJSON leaves out an attachment that was not selected', async () => {
   assert.equal((await Treasure.findByPk(1, { attributes: ['id'] })).toJSON(), { id: 1 });
 });
 
+test("a synchronous callback runs once, and transaction: null reaches Sequelize's query", async () => {
+  const { sequelize, Treasure } = await setUp({ dialect: 'sqlite' });
+  const seen = [];
+  await sequelize.transaction(() => void seen.push('called'));
+  sequelize.addHook(
+    'beforeQuery',
+    ({ type, transaction }) => void (type === 'INSERT' && seen.push(transaction)),
+  );
+  await Treasure.create({}, { transaction: null });
+  assert.equal(seen, ['called', null]);
+});
+
 test('a uuid key names the folder', async () => {
   const id = { type: DataTypes.UUID, primaryKey: true, defaultValue: DataTypes.UUIDV4 };
   const { Treasure, files } = await setUp({ columns: { id } });

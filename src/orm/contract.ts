@@ -8,11 +8,13 @@ export type Begin<Handle> = <T>(work: (handle: Handle) => Promise<T>) => Promise
 /** Runs the ORM's own commit or rollback, once the work on files inside it has finished. */
 export type End = (kind: 'commit' | 'rollback', finish: () => Promise<void>) => Promise<void>;
 
-/** What is particular to one library's connection or pool. */
-export interface Driver<Handle> {
+/**
+ * What is particular to one library's connection or pool. With `connect` in place of `begin`, it only lends
+ * a connection, and BEGIN and COMMIT are run on that.
+ */
+export type Driver<Handle> = ({ begin: Begin<Handle> } | { connect: Begin<Handle> }) & {
   /** The library's name for PostgreSQL, MySQL, MariaDB or SQLite. */
   dialect: string;
-  begin: Begin<Handle>;
   /** Runs a statement that has no parameters. */
   run(statement: string, on: Handle): Promise<unknown>;
   /** The client is itself a transaction, whose end cannot be seen. */
@@ -21,7 +23,7 @@ export interface Driver<Handle> {
   hasOneConnection?: boolean;
   /** For an ORM that runs every request's queries on one handle. Its writes must be made `inTurn`. */
   sharedHandle?: () => Handle | undefined;
-}
+};
 
 /** The transactions of one connection or pool. */
 export interface Database<Handle> {

@@ -136,8 +136,11 @@ export class Rows<Handle extends object> {
   /** Finds nothing for an id that PostgreSQL refuses, which but for a savepoint aborts its transaction. */
   async #forgiving(id: Id, on: Handle | undefined, query: () => Promise<Row | undefined>) {
     const { dialect, driver } = this.db;
-    if (driver.isTransaction || !mayBeRefused(id, this.table.keyType, dialect)) return query();
+    const { keyType } = this.table;
     const scope = this.db.of(on);
+    // Ids from outside come as text, so a number is not worth a savepoint.
+    const isExposed = driver.isTransaction || (scope && !keyType && typeof id !== 'string');
+    if (isExposed || !mayBeRefused(id, keyType, dialect)) return query();
     try {
       return await (scope ? this.db.within(scope, query) : query());
     } catch (error) {

@@ -130,9 +130,8 @@ function commit<Handle extends object>(
   };
   // A savepoint takes the row back if its manifest fails, even when the caller goes on to commit. A lone
   // statement needs none, but takes its turn to stay out of another save's.
-  const written = (change.isEmpty ? (scope?.nest(run) ?? db.alone(run)) : db.within(scope, run)).catch(
-    failed,
-  );
+  const writing = change.isEmpty ? (scope?.nest(run) ?? db.alone(run)) : db.within(scope, run);
+  const written = writing.catch(failed);
 
   const later = postponed(record);
   if (scope) scope.afterwards((_, ending) => settle(ending));

@@ -2,13 +2,14 @@ import { StashError } from '../errors.js';
 import { limiter, runAll } from '../limit.js';
 import { framesOf, postponed, postponing, type Task, thenRun } from './context.js';
 import type { Begin, Database, Dialect, Driver, End } from './contract.js';
-import { checkAlive, withSavepoint } from './savepoints.js';
 import { Scope, scopeOf } from './scope.js';
+import { Statements } from './statements.js';
 
 type Work<Handle, T> = (handle: Handle) => Promise<T>;
 
 /** Knows which transaction a call is part of, whether the library or an ORM began it. */
 export class Transactions<Handle extends object> implements Database<Handle> {
+  readonly #statements: Statements<Handle>;
   readonly #turn = limiter(1);
   #isTurnTaken = false;
   /** Settling takes a connection, so it waits until the handle has given up its own. */
@@ -17,7 +18,9 @@ export class Transactions<Handle extends object> implements Database<Handle> {
   constructor(
     readonly driver: Driver<Handle>,
     readonly dialect: Dialect,
-  ) {}
+  ) {
+    this.#statements = new Statements(driver, dialect);
+  }
 
   of(handle: Handle | null | undefined): Scope<Handle> | undefined {
     return scopeOf(handle);
@@ -39,8 +42,9 @@ export class Transactions<Handle extends object> implements Database<Handle> {
   transaction<T>(work: Work<Handle, T>, begin?: Begin<Handle>): Promise<T> {
     const checked = async (handle: Handle) => {
       const result = await work(handle);
+      const scope = this.of(handle);
       // The ORM's own transaction stays as it is, unless a model has joined it.
-      if (!begin || this.of(handle)?.hasSteps) await checkAlive(this.driver, this.dialect, handle);
+      if (scope && (!begin || scope.hasSteps)) await this.#statements.checkAlive(scope);
       return result;
     };
     return begin ? this.#begin(checked, begin) : this.within(this.ambient(), checked);
@@ -50,7 +54,7 @@ export class Transactions<Handle extends object> implements Database<Handle> {
   within<T>(scope: Scope<Handle> | undefined, work: Work<Handle, T>): Promise<T> {
     if (!scope) return this.#begin(work);
     if (scope.isFollowed) return scope.nest(work);
-    return scope.nest(work, (run) => withSavepoint(this.driver, scope.handle, run));
+    return scope.nest(work, (run) => this.#statements.savepoint(scope, run));
   }
 
   /** For queries that need no transaction, and have none. */
@@ -89,7 +93,10 @@ export class Transactions<Handle extends object> implements Database<Handle> {
     return postponing(this.#turn, () => this.#turn(take));
   }
 
-  async #begin<T>(work: Work<Handle, T>, begin = this.driver.begin): Promise<T> {
+  async #begin<T>(
+    work: Work<Handle, T>,
+    begin: Begin<Handle> = (body) => this.#statements.begin(body),
+  ): Promise<T> {
     if (this.driver.isTransaction) throw foreignTransaction();
     let scope: Scope<Handle> | undefined;
     const body = (handle: Handle) => {

@@ -17,31 +17,16 @@ export function databaseOf(db: UntypedDb): Database<UntypedDb> {
   const { resultKind, $client = {} } = db;
   return database<UntypedDb>(db, () => ({
     dialect: Reflect.get(db.dialect.constructor, entityKind),
-    begin: (work) => (resultKind === 'sync' ? beginByHand(db, work) : db.transaction(work as never)),
-    run,
+    // A synchronous driver's own transaction would commit at the first `await`.
+    ...(resultKind === 'sync'
+      ? { connect: (work) => work(Object.create(db)) }
+      : { begin: (work) => db.transaction(work as never) }),
+    run: async (statement, on) => (on.run ? on.run(sql.raw(statement)) : on.execute(sql.raw(statement))),
     isTransaction: 'rollback' in db,
     // Synchronous SQLite, or a lone connection of pg or mysql2 in place of a pool.
     hasOneConnection:
       resultKind === 'sync' || 'connectionParameters' in $client || 'beginTransaction' in $client,
   }));
-}
-
-async function run(statement: string, on: UntypedDb): Promise<void> {
-  await (on.run ? on.run(sql.raw(statement)) : on.execute(sql.raw(statement)));
-}
-
-/** A synchronous driver's own transaction would commit at the first `await`. */
-async function beginByHand<T>(db: UntypedDb, work: (trx: UntypedDb) => Promise<T>): Promise<T> {
-  await run('begin immediate', db);
-  try {
-    const result = await work(Object.create(db));
-    await run('commit', db);
-    return result;
-  } catch (error) {
-    // Some errors end the transaction themselves.
-    await run('rollback', db).catch(() => {});
-    throw error;
-  }
 }
 
 /** Opens a transaction that model calls inside `work` join. Inside another, it is a savepoint. */

@@ -12,10 +12,11 @@ export const untyped = <DB>(db: Kysely<DB>): UntypedDb => db as unknown as Untyp
 /** The first call makes model calls join the transactions of `db.transaction()` too. */
 export function databaseOf(db: UntypedDb): Database<UntypedDb> {
   return database<UntypedDb>(db, () => {
+    const dialect = dialectOf(db);
     const open = db.transaction.bind(db);
     db.transaction = () => joinable(db, open());
     return {
-      dialect: dialectOf(db),
+      dialect,
       begin: (work) => open().execute(work),
       run: (statement, on) => sql.raw(statement).execute(on),
       isTransaction: db.isTransaction,

@@ -19,7 +19,7 @@ export function databaseOf(sequelize: Sequelize): Database<Transaction> {
     const during = (opened: Transaction, callback: Callback) =>
       databaseOf(sequelize)
         .of(follow(opened))
-        ?.during(() => callback(opened)) ?? callback(opened);
+        ?.during(async () => callback(opened)) ?? callback(opened);
     Object.assign(sequelize, { transaction });
     return {
       dialect: sequelize.getDialect(),

@@ -36,8 +36,7 @@ export function withFileWrites(plain: QueryInterface, adapter: SequelizeAdapter)
       checkSchema(Model);
       let result: unknown;
       const statement = async (_: Id, on?: Transaction) => {
-        const transaction = options.transaction ?? on;
-        result = await plain.delete(record, table, where, { ...options, transaction });
+        result = await plain.delete(record, table, where, sentOn(on, options));
       };
       await adapter.deleteRow(record, statement, { id, transaction: follow(options.transaction) });
       return result;
@@ -63,8 +62,7 @@ async function save(adapter: SequelizeAdapter, record: AnyRecord, given: Row, op
   const statement = async (files: Row, on?: Transaction) => {
     const hasFiles = Object.keys(files).length > 0;
     if (hasFiles) checkSchema(Model);
-    const transaction = options.transaction ?? on;
-    result = await send({ ...values, ...toFields(Model, files) }, { ...options, transaction });
+    result = await send({ ...values, ...toFields(Model, files) }, sentOn(on, options));
     for (const attr of isNewRecord ? attrs : []) record.dataValues[attr] ??= null;
     if (isNewRecord && hasFiles) databaseOf(record.sequelize).of(on)?.onRollback(forgetInsert);
     return record.getDataValue(key);
@@ -76,6 +74,11 @@ async function save(adapter: SequelizeAdapter, record: AnyRecord, given: Row, op
   } catch (error) {
     throw error instanceof ValidationError ? refused(record, error.errors) : error;
   }
+}
+
+/** The caller's options stand, with their savepoint or the `null` that keeps out of a CLS transaction. */
+function sentOn(transaction: Transaction | undefined, options: Options): Options {
+  return transaction && !options.transaction ? { ...options, transaction } : options;
 }
 
 /** Rows of the same id in two schemas would share a folder. */
