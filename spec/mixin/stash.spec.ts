@@ -176,6 +176,22 @@ test('a subclass has its own folder and root, and may add attachments', async ()
   assert.is.not(Treasure.publicRoot, Gold.publicRoot);
 });
 
+test("a model of the same name on another table cannot touch the first one's files", async () => {
+  for (const home of [{ publicRoot: tempFolder() }, { storage: memory() }]) {
+    const { db, sqlite } = treasures();
+    sqlite.exec('create table relics (id integer primary key, map text); insert into relics (id) values (1)');
+    const declare = (table) => stash(model(db, table), { ...home, name: 'Item', attachments: { map: {} } });
+    const first = await declare('treasures').create({ map: textFile('first') });
+    await declare('treasures').create({ map: textFile('the same table') });
+
+    const rival = await declare('relics').find(1);
+    await failure('NAME_TAKEN', rival.update({ map: textFile('second') }));
+    await failure('NAME_TAKEN', rival.destroy());
+    assert.equal(sqlite.prepare('select * from relics').all(), [{ id: 1, map: null }]);
+    assert.is(String(await buffer(await first.openFile('map'))), 'first');
+  }
+});
+
 test('with no root, use fails until one is set', async () => {
   const { Treasure, row } = treasures({ map: {} }, { publicRoot: undefined });
   const treasure = new Treasure({ map: textFile('a') });

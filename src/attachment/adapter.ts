@@ -13,6 +13,8 @@ export interface LockedRow {
 export interface Adapter<R extends object = object> {
   /** Called once by `stash()` with the class that it made, to wire up the ORM's hooks. */
   install?(Model: ModelClass<R>, attrs: readonly string[]): void;
+  /** Lets two tables be kept from sharing one folder. */
+  tableName?(Model: ModelClass<R>): string;
   /** `null` until the row has been inserted. */
   id(record: R): Id | null | undefined;
   /** An attachment's column as last loaded or saved: text, parsed JSON or `null`. */

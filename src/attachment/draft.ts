@@ -4,6 +4,7 @@ import { allFinished } from '../limit.js';
 import { checkKey } from '../storage/key.js';
 import { type Id, packId, type Row } from './adapter.js';
 import { type Attacher, applyEdits } from './attacher.js';
+import { claimFolder } from './claims.js';
 import type { Edit } from './edits.js';
 import { newToken, type StoredFile, sameUpload } from './file.js';
 import type { Entry, NewFile } from './incoming.js';
@@ -162,6 +163,7 @@ export class Draft {
 
   #open(staged: Omit<Staged, 'stage'>): Stage {
     const { model, storage, options } = this.attacher.attachment;
+    claimFolder(model, storage);
     const stage = new Stage(model, storage, newToken(), options.storageOptions);
     Stage.live.add(stage.token);
     this.staged.push({ ...staged, stage });

@@ -55,6 +55,7 @@ export function sqlAdapter<Handle extends object, R extends object>(
 
   return {
     install: orm.install,
+    tableName: (Model) => orm.table(Model).name,
     id: orm.id,
     read: orm.read,
     write: orm.write,
