@@ -112,7 +112,9 @@ test('two tables under one name protect each other', async () => {
   world.sqlite.exec('create table others (id integer primary key, map text)');
   const options = { publicRoot: world.publicRoot, name: 'Treasure', attachments: { map: {} } };
   class Other extends stash(model(world.db, 'others'), options) {}
-  await Other.create({ id: 7, map: textFile('other') });
+  // As another process would leave them, since this one refuses to write for both.
+  world.sqlite.exec(`insert into others values (7, '{"name":"map.txt","type":"text/plain","size":7}')`);
+  plant(world.root, 'Treasure/7/map.txt');
   plant(world.root, 'Treasure/7/map.by-hook.png');
   assert.equal(await pruned(world, [world.Treasure, Other]), []);
 });
