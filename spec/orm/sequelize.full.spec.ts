@@ -264,4 +264,23 @@ test('a model from sequelize.define can be the base', async () => {
   assert.equal(await files(), TWO);
 });
 
+test("on SQLite the lock is a transaction's first statement, since one that has read cannot wait for it", async () => {
+  const { sequelize, Treasure } = await setUp({ dialect: 'sqlite' });
+  await Treasure.create({});
+  const sent = [];
+  sequelize.addHook('beforeQuery', (_, { connection }) => {
+    for (const name of ['all', 'run']) {
+      connection[name] = (...args) => {
+        sent.push(args[0]);
+        sqlite3.Database.prototype[name].apply(connection, args);
+      };
+    }
+  });
+  await sequelizeAdapter().lock(Treasure, 1, async () => {});
+  assert.match(
+    sent.find((statement) => /chests/.test(statement)),
+    /^delete/,
+  );
+});
+
 test.run();

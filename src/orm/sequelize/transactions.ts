@@ -1,4 +1,4 @@
-import type { Sequelize, Transaction, TransactionOptions } from 'sequelize';
+import { QueryTypes, type Sequelize, type Transaction, type TransactionOptions } from 'sequelize';
 import { type Database, database } from '../adapter.js';
 
 type Callback = (transaction: Transaction) => PromiseLike<unknown>;
@@ -24,7 +24,9 @@ export function databaseOf(sequelize: Sequelize): Database<Transaction> {
     return {
       dialect: sequelize.getDialect(),
       begin: (work) => sequelize.transaction(work),
-      run: (statement, transaction) => sequelize.query(statement, { transaction }),
+      // Before a raw query Sequelize reads SQLite's schema, and a reader cannot wait for the lock to write.
+      run: (statement, transaction) =>
+        sequelize.query(statement, { transaction, type: QueryTypes.BULKDELETE }),
     };
   });
 }
