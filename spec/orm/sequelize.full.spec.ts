@@ -35,10 +35,16 @@ conforms(test, (config, poolSize) => {
   };
 });
 
-/** A `Treasure` on an `Island`, in tables that Sequelize makes, on a pool of one. */
-async function setUp({ attachments = { map: {} }, columns = {}, dialect = 'postgres', ...options } = {}) {
+/** A `Treasure` on an `Island`, in tables that Sequelize makes, by default on a pool of one. */
+async function setUp({
+  attachments = { map: {} },
+  columns = {},
+  dialect = 'postgres',
+  pool = 1,
+  ...options
+} = {}) {
   const config = await freshDatabase(dialect);
-  const sequelize = open(config, 1);
+  const sequelize = open(config, pool);
   closing(() => sequelize.close());
   const storage = memory();
   class Treasure extends stash(Model, { adapter: sequelizeAdapter(), storage, attachments }) {}
@@ -282,5 +288,30 @@ test("on SQLite the lock is a transaction's first statement, since one that has 
     /^delete/,
   );
 });
+
+for (const inSavepoint of [false, true]) {
+  test(`the victim of a deadlock fails, and can try again${inSavepoint ? ', in a savepoint' : ''}`, async () => {
+    const { sequelize, Treasure, files } = await setUp({ dialect: 'mysql', pool: 4 });
+    await Treasure.bulkCreate([{}, {}]);
+    const arrive = [];
+    const bothLocked = Promise.all([0, 1].map(() => new Promise((resolve) => arrive.push(resolve))));
+    const cross = async (first, second) => {
+      const [own, other] = [await Treasure.findByPk(first), await Treasure.findByPk(second)];
+      const work = async (transaction) => {
+        await own.update({ map: textFile('one') }, { transaction });
+        arrive.pop()();
+        await bothLocked;
+        const save = (transaction) => other.update({ map: textFile('two') }, { transaction });
+        await (inSavepoint ? sequelize.transaction({ transaction }, save) : save(transaction));
+      };
+      return sequelize.transaction(work).catch((error) => ({ code: error.parent.code, own }));
+    };
+    const [victim, ...others] = (await Promise.all([cross(1, 2), cross(2, 1)])).filter(Boolean);
+    assert.equal([victim.code, others], ['ER_LOCK_DEADLOCK', []]);
+    assert.equal(Object.values(await files()).sort(), ['one', 'two']);
+    await victim.own.save();
+    assert.equal(Object.values(await files()), ['one', 'one']);
+  });
+}
 
 test.run();

@@ -55,6 +55,14 @@ export class Scope<Handle extends object> implements OpenTransaction {
     return work.finally(() => this.#running.delete(work));
   }
 
+  /** Tracks `work`, and lets it roll the transaction back, as Sequelize does when a statement meets a deadlock. */
+  hold<T>(work: () => Promise<T>): Promise<T> {
+    const frame = { owner: this.outermost, isOpen: true };
+    return this.track(inside(frame, work)).finally(() => {
+      frame.isOpen = false;
+    });
+  }
+
   onRollback(undo: () => void): void {
     this.#steps.push({ undo });
   }
@@ -76,7 +84,7 @@ export class Scope<Handle extends object> implements OpenTransaction {
   nest<T>(work: (handle: Handle) => Promise<T>, savepoint?: (run: () => Promise<T>) => Promise<T>) {
     const block = new Scope(this.owner, this.handle, this.isFollowed, this.outermost);
     const run = () => block.run(work);
-    const nested = this.#turn(async () => {
+    const nested = async () => {
       try {
         return await (savepoint ? savepoint(run) : run());
       } catch (error) {
@@ -85,22 +93,27 @@ export class Scope<Handle extends object> implements OpenTransaction {
       } finally {
         for (const step of block.#steps) this.#steps.push(step);
       }
-    });
-    return this.track(nested);
+    };
+    return this.hold(() => this.#turn(nested));
   }
 
   /** For a savepoint that the ORM has just made. Its rollback takes back all that has been done since. */
   followSavepoint(): End {
     const start = this.#steps.length;
-    return (kind, finish) =>
-      this.#turn(async () => {
+    return (kind, finish) => {
+      const end = async () => {
         await finish();
         if (kind === 'rollback') this.fail(ROLLED_BACK, start);
-      });
+      };
+      // A caller in one of its blocks has the turn already.
+      return scopeOf(this.handle) === this ? this.#turn(end) : end();
+    };
   }
 
   readonly end: End = async (kind, finish) => {
-    await this.#close();
+    // Held work cannot wait for itself. The scope is closed when the transaction's owner ends it too.
+    const isFromWithin = kind === 'rollback' && framesOf(this).length > 0;
+    if (!isFromWithin) await this.#close();
     try {
       await finish();
     } catch (error) {

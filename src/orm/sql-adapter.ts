@@ -50,7 +50,7 @@ export function sqlAdapter<Handle extends object, R extends object>(
     const rows = rowsOf(record.constructor);
     const scope = transaction ? rows.db.of(transaction) : rows.db.ambient();
     if (transaction) scope?.enlist(record);
-    return scope ? scope.track(work(rows, scope)) : work(rows);
+    return scope ? scope.hold(() => work(rows, scope)) : work(rows);
   }
 
   return {
