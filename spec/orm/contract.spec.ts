@@ -23,6 +23,7 @@ test('asKey gives the id that a column of the type can hold', () => {
     [1.5, 'int', 'mysql', undefined],
     [UUID, 'uuid', 'postgres', UUID],
     ['7', 'UUID', 'postgres', undefined],
+    ['user-1', 'UUID', 'sqlite', 'user-1'],
     [7, 'varchar(20)', 'mysql', '7'],
     ['a\0', 'text', 'postgres', undefined],
     [{ gt: 0 }, 'text', 'postgres', undefined],

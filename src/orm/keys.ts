@@ -12,7 +12,8 @@ const UUID = /^[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
 export function asKey(id: Id, sqlType: string, dialect: Dialect): Id | undefined {
   if (!['string', 'number', 'bigint'].includes(typeof id)) return undefined;
   const text = String(id);
-  if (/^uuid/i.test(sqlType)) return UUID.test(text) ? text : undefined;
+  // SQLite keeps any text in a column of that type.
+  if (/^uuid/i.test(sqlType) && dialect !== 'sqlite') return UUID.test(text) ? text : undefined;
   if (!INTEGER_TYPE.test(sqlType)) return text.includes('\0') ? undefined : text;
   if (!/^(?:0|-?[1-9]\d{0,19})$/.test(text)) return undefined;
 
