@@ -232,4 +232,33 @@ test('a uuid key names the folder, and all goes on past a batch', async () => {
   assert.is((await doctor(Treasure)).rows, 1001);
 });
 
+test("on SQLite a query runner's save keeps its file while another request has the turn", async () => {
+  const { dataSource, treasures, files } = await setUp({ dialect: 'sqlite' });
+  const runner = dataSource.createQueryRunner();
+  await runner.startTransaction();
+  const others = [];
+  const endOther = await new Promise((begun) =>
+    others.push(dataSource.transaction(() => new Promise(begun))),
+  );
+  await runner.manager.save(treasures.create({ map: textFile('one') }));
+  endOther();
+  await others[0];
+  await runner.commitTransaction();
+  await runner.release();
+  assert.equal(await files(), ONE);
+});
+
+test('an upsert that lands on another row than it says is refused', async () => {
+  const columns = { name: nullable('varchar', { unique: true }) };
+  const { dataSource, Treasure, treasures, create, files } = await setUp({ dialect: 'sqlite', columns });
+  await create({ name: 'a', map: textFile('one') });
+  await create({ name: 'b' });
+  const again = treasures.create({ name: 'a', map: textFile('second') });
+  await failure(
+    'ATTACHMENT_BYPASSED',
+    dataSource.transaction((manager) => manager.upsert(Treasure, again, ['name'])),
+  );
+  assert.equal([(await treasures.findOneBy({ name: 'a' })).map.size, await files()], [3, ONE]);
+});
+
 test.run();

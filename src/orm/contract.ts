@@ -51,6 +51,8 @@ export interface OpenTransaction {
   /** Keeps the transaction from ending under `work`, as it would when `Promise.all` rejects early. */
   track<T>(work: Promise<T>): Promise<T>;
   onRollback(undo: () => void): void;
+  /** Runs `work` once the outermost transaction has ended, either way. */
+  afterwards(work: (committed: boolean, failure?: unknown) => Promise<void>): void;
 }
 
 /** Up to `limit` rows in key order: all of them, or those whose key compares so with `id`. */

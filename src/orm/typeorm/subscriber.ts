@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { DataSource, EntityMetadata, EntitySubscriberInterface, QueryRunner } from 'typeorm';
 import {
   attachmentNames,
@@ -5,6 +6,7 @@ import {
   type Change,
   copiedColumns,
   filesOf,
+  type Id,
   type Row,
   type SqlAdapter,
   stageSave,
@@ -36,7 +38,7 @@ export function subscriberFor(
       throw bypassed(record.constructor, attr, 'a statement outside a transaction', USE_SAVE);
     const change = await stageSave(record);
     // No event follows a statement that fails.
-    if (!change.isEmpty) await adapter.afterTransaction?.(record, (_, failure) => change.settle(failure));
+    if (!change.isEmpty) open?.afterwards((_, failure) => change.settle(failure));
     open?.onRollback(() => outgoing.delete(record));
     changes.set(record, change);
     return change;
@@ -82,11 +84,22 @@ export function subscriberFor(
       const id = keyOf(dataSource, Model).getEntityValue(record);
       if (id === undefined) throw bypassed(Model, '*', 'a save with reload: false', USE_SAVE);
       const statement = async (files: Row) => {
-        if (!isNew) await tableOf(dataSource, Model).update(id, files, transaction);
+        if (isNew) await checkInserted(Model, id, files, transaction);
+        else await tableOf(dataSource, Model).update(id, files, transaction);
         return id;
       };
       await adapter.saveRow(record, statement, { transaction, change, isNew });
     });
+
+  /** An upsert, or an insert that ignores conflicts, can give the id of another row than it wrote. */
+  async function checkInserted(Model: { name: string }, id: Id, files: Row, runner: QueryRunner) {
+    const [row] = await tableOf(dataSource, Model).select({ operator: '=', id, limit: 1 }, runner);
+    const isKept = (text: string, kept: unknown) =>
+      // A text that was cut short gets an error of its own.
+      typeof kept === 'string' ? kept && text.startsWith(kept) : isDeepStrictEqual(JSON.parse(text), kept);
+    const lost = attachmentNames(Model).find((attr) => files[attr] && !isKept(`${files[attr]}`, row?.[attr]));
+    if (lost) throw bypassed(Model, lost, 'an insert that met another row', USE_SAVE);
+  }
 
   return {
     afterLoad(entity, event) {
