@@ -151,6 +151,26 @@ test('bulk writes refuse attachments, unless each record is saved', async () => 
   assert.equal(await files(), { [`Treasure/${id}/map.txt`]: 'one' });
 });
 
+test('a bulk write refuses a file that a setter or a hook assigns', async () => {
+  function set(content) {
+    this.map = textFile(content);
+  }
+  const { Treasure, files } = await setUp({ columns: { content: { type: DataTypes.VIRTUAL, set } } });
+  const treasure = await Treasure.create({ content: 'one' });
+  Treasure.beforeUpdate((record) => set.call(record, 'two'));
+  for (const write of [
+    () => Treasure.update({ content: 'two' }, { where: {}, hooks: false }),
+    () => Treasure.update({ name: 'a' }, { where: {}, individualHooks: true }),
+    () => Treasure.upsert({ id: 1, content: 'two' }, { hooks: false }),
+    () => Treasure.upsert({ id: 1, map: null }),
+  ]) {
+    await failure('ATTACHMENT_BYPASSED', write);
+  }
+  await Treasure.upsert({ id: 1, name: 'b' });
+  await treasure.reload();
+  assert.equal([treasure.name, treasure.map.size, await files()], ['b', 3, ONE]);
+});
+
 test('a stale text is never written, even when it is named in fields', async () => {
   const { Treasure } = await setUp({ timestamps: false });
   const stale = await Treasure.create({ map: textFile('one') });
@@ -268,6 +288,10 @@ test('a model from sequelize.define can be the base', async () => {
   await Treasure.create({ map: textFile('one') });
   await Object.assign(await Treasure.findByPk(1), { map: textFile('two') }).save();
   assert.equal(await files(), TWO);
+
+  class Chest extends stash(Base, { adapter: sequelizeAdapter(), storage, attachments: { stamp: {} } }) {}
+  const { message } = await failure('INVALID_OPTION', Chest.create({ stamp: textFile('one') }));
+  assert.match(message, "an attribute of Chest; received 'stamp'");
 });
 
 test("on SQLite the lock is a transaction's first statement, since one that has read cannot wait for it", async () => {
@@ -301,14 +325,14 @@ for (const inSavepoint of [false, true]) {
         await own.update({ map: textFile('one') }, { transaction });
         arrive.pop()();
         await bothLocked;
-        const save = (transaction) => other.update({ map: textFile('two') }, { transaction });
+        const save = (transaction) => other.update({ name: 'crossed' }, { transaction });
         await (inSavepoint ? sequelize.transaction({ transaction }, save) : save(transaction));
       };
       return sequelize.transaction(work).catch((error) => ({ code: error.parent.code, own }));
     };
     const [victim, ...others] = (await Promise.all([cross(1, 2), cross(2, 1)])).filter(Boolean);
     assert.equal([victim.code, others], ['ER_LOCK_DEADLOCK', []]);
-    assert.equal(Object.values(await files()).sort(), ['one', 'two']);
+    assert.equal(Object.values(await files()), ['one']);
     await victim.own.save();
     assert.equal(Object.values(await files()), ['one', 'one']);
   });

@@ -5,17 +5,19 @@ import {
   type QueryInterface,
   type Transaction,
 } from 'sequelize';
+import type { ValidationOptions } from 'sequelize/lib/instance-validator';
 import { attachmentNames, bypassed, filesOf, type Row } from '../adapter.js';
 import { databaseOf, follow } from './transactions.js';
 import type { AnyModel, AnyRecord } from './types.js';
 import { validateBoth } from './validation.js';
-import { type SequelizeAdapter, withFileWrites } from './writes.js';
+import { ONE_BY_ONE, refuseUnsaved, type SequelizeAdapter, withFileWrites } from './writes.js';
 
 type Options = {
   transaction?: Transaction | null;
   raw?: boolean;
   plain?: boolean;
   individualHooks?: boolean;
+  type?: string;
 };
 
 /** What is overridden, without the overloads that no override could match. */
@@ -34,10 +36,9 @@ interface Overridden {
   findAll(options?: FindOptions): Promise<unknown>;
   bulkCreate(rows: Row[], options?: Options): Promise<unknown>;
   update(values: Row, options?: Options): Promise<unknown>;
-  upsert(values: Row, options?: Options): Promise<unknown>;
+  runHooks(...args: unknown[]): Promise<void>;
 }
 
-const ONE_BY_ONE = 'Save each record by itself.';
 const asRecord = (record: object) => record as AnyRecord & { attach(attr: string, value: unknown): void };
 
 /** The class that stands between a stashed model and its base. */
@@ -82,10 +83,11 @@ export function withAttachments(Base: AnyModel, adapter: SequelizeAdapter): new 
       return super.update(values, options);
     }
 
-    static override async upsert(values: Row, options?: Options) {
-      const attr = attachmentNames(this).find((name) => values[name] !== undefined);
-      if (attr) throw bypassed(this, attr, 'upsert', ONE_BY_ONE);
-      return super.upsert(values, options);
+    // A bulk update never saves its records, to which a hook, or a setter before `validate`, may assign a file.
+    static override async runHooks(...args: [name: string, record?: unknown, options?: Options]) {
+      await super.runHooks(...args);
+      const [, record, options] = args;
+      if (options?.type === 'BULKUPDATE' && record instanceof this) refuseUnsaved(record, 'a bulk update');
     }
 
     // `init` gives every attribute an accessor that leads to `get` and `set`.
@@ -116,7 +118,8 @@ export function withAttachments(Base: AnyModel, adapter: SequelizeAdapter): new 
       return super.changed(key, value);
     }
 
-    override validate(options = {}) {
+    override async validate(options: Options & ValidationOptions = {}) {
+      if (options.type === 'BULKUPDATE') refuseUnsaved(this, 'a bulk update');
       return validateBoth(asRecord(this), options, (narrowed) => super.validate(narrowed));
     }
 

@@ -1,5 +1,5 @@
 import { Op, Transaction } from 'sequelize';
-import { invalidOption, type Row, type Table } from '../adapter.js';
+import { attachmentNames, invalidOption, type Row, type Table } from '../adapter.js';
 import { databaseOf } from './transactions.js';
 import type { AnyModel } from './types.js';
 
@@ -11,6 +11,9 @@ export function tableOf(Model: AnyModel): Table<Transaction> {
   const { sequelize, name, primaryKeyAttribute: key, primaryKeyAttributes: keys } = Model;
   if (!sequelize) throw invalidOption(name, 'set up with init()', Model);
   if (keys.length !== 1) throw invalidOption(`${name}'s primary key`, 'one column, to name its folder', keys);
+  // `init` adds them, but a base from `define` is past that, and `save` would skip the upload.
+  const absent = attachmentNames(Model).find((attr) => !Model.getAttributes()[attr]);
+  if (absent) throw invalidOption('An attachment', `declared as an attribute of ${name}`, absent);
   const queries = sequelize.getQueryInterface();
   const generator = queries.queryGenerator as { quoteTable(table: unknown): string };
 

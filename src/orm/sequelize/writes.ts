@@ -1,6 +1,15 @@
 import { OptimisticLockError, type QueryInterface, type Transaction } from 'sequelize';
 import { ValidationError } from '../../index.js';
-import { attachmentNames, type Id, invalidOption, type Row, type SqlAdapter, stageSave } from '../adapter.js';
+import {
+  attachmentNames,
+  bypassed,
+  filesOf,
+  type Id,
+  invalidOption,
+  type Row,
+  type SqlAdapter,
+  stageSave,
+} from '../adapter.js';
 import { toFields } from './table.js';
 import { databaseOf, follow } from './transactions.js';
 import type { AnyModel, AnyRecord } from './types.js';
@@ -9,6 +18,13 @@ import { refused } from './validation.js';
 export type SequelizeAdapter = SqlAdapter<Transaction, AnyRecord>;
 type Options = { transaction?: Transaction | null; fields?: string[] };
 type Send = (values: Row, options: Options) => Promise<unknown>;
+
+export const ONE_BY_ONE = 'Save each record by itself.';
+
+export function refuseUnsaved(record: object, by: string): void {
+  const [attr] = filesOf(record).unsaved();
+  if (attr) throw bypassed(record.constructor, attr, by, ONE_BY_ONE);
+}
 
 /**
  * An instance's three statements, each with its files. They come after validation and the user's hooks,
@@ -40,6 +56,11 @@ export function withFileWrites(plain: QueryInterface, adapter: SequelizeAdapter)
       };
       await adapter.deleteRow(record, statement, { id, transaction: follow(options.transaction) });
       return result;
+    },
+
+    upsert(...args: Parameters<QueryInterface['upsert']>) {
+      refuseUnsaved(args[4]?.instance ?? {}, 'upsert');
+      return plain.upsert(...args);
     },
   });
 }
