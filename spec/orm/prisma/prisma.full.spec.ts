@@ -38,6 +38,9 @@ model SeaChest {
   map  String? @map("map_data")
 }`;
 
+/** Prisma and its MariaDB driver give up after a few seconds, which a busy machine can take. */
+const PATIENCE = 60_000;
+
 const clients = new Map();
 
 async function open(config, poolSize = 5, { schema, ...options } = {}) {
@@ -50,7 +53,13 @@ async function open(config, poolSize = 5, { schema, ...options } = {}) {
   const adapters = {
     sqlite: () => new PrismaBetterSqlite3({ url: config.file }),
     postgres: () => new PrismaPg({ ...addressOf(config), max: poolSize }, { schema }),
-    mysql: () => new PrismaMariaDb({ ...addressOf(config), connectionLimit: poolSize }),
+    mysql: () =>
+      new PrismaMariaDb({
+        ...addressOf(config),
+        connectionLimit: poolSize,
+        connectTimeout: PATIENCE,
+        acquireTimeout: PATIENCE,
+      }),
   };
   return new (clients.get(dialect).PrismaClient)({ adapter: adapters[dialect](), ...options });
 }
@@ -113,7 +122,7 @@ test('a row that an extension hides keeps its files', async () => {
 test("a model on Prisma's own transaction, and an unknown model, are refused", async () => {
   const { config, prisma, define } = await setUp();
   const create = (trx) => define(model(trx, 'treasure')).create({ map: textFile('one') });
-  await failure('FOREIGN_TRANSACTION', prisma.$transaction(create));
+  await failure('FOREIGN_TRANSACTION', prisma.$transaction(create, { maxWait: PATIENCE, timeout: PATIENCE }));
   assert.equal(await query(config, 'select * from treasures'), []);
   assert.match(
     (await failure('INVALID_OPTION', () => model(prisma, 'Treasure'))).message,
