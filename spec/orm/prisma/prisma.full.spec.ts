@@ -130,6 +130,21 @@ test("a model on Prisma's own transaction, and an unknown model, are refused", a
   );
 });
 
+test("on SQLite a rollback spares Prisma's own transaction that comes next", async () => {
+  const prisma = await open(await freshDatabase('sqlite'));
+  closing(() => prisma.$disconnect());
+  const next = [];
+  const doomed = async (trx) => {
+    const create = (own) => own.treasure.create({ data: { name: 'kept' } });
+    next.push(prisma.$transaction(create, { maxWait: PATIENCE, timeout: PATIENCE }));
+    await trx.treasure.create({ data: { name: 'undone' } });
+    throw Object.assign(new Error('undo'), { code: 'UNDO' });
+  };
+  await failure('UNDO', transaction(prisma, doomed));
+  await next[0];
+  assert.equal(await prisma.treasure.findMany({ select: { name: true } }), [{ name: 'kept' }]);
+});
+
 test('the example of docs/prisma.md runs, and is strictly typed', async () => {
   const folder = workFolder(here);
   const example = sampleOn('prisma', 'mts');

@@ -7,14 +7,23 @@ const LIMITS = { maxWait: 10 * MINUTE, timeout: 60 * MINUTE };
 
 export function databaseOf(client: UntypedClient): Database<UntypedClient> {
   const isSqlite = client._activeProvider === 'sqlite';
-  const abandon = async (error: unknown) => {
-    // After a failed COMMIT, Prisma leaves SQLite's transaction open.
-    if (isSqlite) await client.$executeRawUnsafe('rollback').catch(() => {});
-    throw error;
-  };
+  async function begin<T>(work: (trx: UntypedClient) => Promise<T>): Promise<T> {
+    let reachedCommit = false;
+    try {
+      return await client.$transaction(async (trx) => {
+        const result = await work(trx);
+        reachedCommit = true;
+        return result;
+      }, LIMITS);
+    } catch (error) {
+      // A failed COMMIT leaves SQLite's transaction open. After any other failure, an open one is another's.
+      if (isSqlite && reachedCommit) await client.$executeRawUnsafe('rollback').catch(() => {});
+      throw error;
+    }
+  }
   return database<UntypedClient>(client, () => ({
     dialect: client._activeProvider,
-    begin: (work) => client.$transaction(work, LIMITS).catch(abandon),
+    begin,
     run: async (statement, on) => on.$executeRawUnsafe(statement),
     isTransaction: !Reflect.get(client, '$connect'),
     hasOneConnection: isSqlite,
