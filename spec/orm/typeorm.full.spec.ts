@@ -248,6 +248,25 @@ test("on SQLite a query runner's save keeps its file while another request has t
   assert.equal(await files(), ONE);
 });
 
+test("on SQLite a query runner's rollback keeps a file that was removed among other requests' saves", async () => {
+  const { dataSource, create, files } = await setUp({ dialect: 'sqlite' });
+  const treasure = await create({ map: textFile('one') });
+  const runner = dataSource.createQueryRunner();
+  await runner.startTransaction();
+  let isRemoving = true;
+  const traffic = async () => {
+    while (isRemoving) await dataSource.transaction(() => new Promise(setImmediate));
+  };
+  const others = Promise.all([traffic(), traffic()]);
+  await treasure.removeFile('map').finally(() => {
+    isRemoving = false;
+  });
+  await others;
+  await runner.rollbackTransaction();
+  await runner.release();
+  assert.equal(await files(), ONE);
+});
+
 test('an upsert that lands on another row than it says is refused', async () => {
   const columns = { name: nullable('varchar', { unique: true }) };
   const { dataSource, Treasure, treasures, create, files } = await setUp({ dialect: 'sqlite', columns });

@@ -11,7 +11,8 @@ type Work<Handle, T> = (handle: Handle) => Promise<T>;
 export class Transactions<Handle extends object> implements Database<Handle> {
   readonly #statements: Statements<Handle>;
   readonly #turn = limiter(1);
-  #isTurnTaken = false;
+  /** The last transaction that was begun in a turn. On a shared handle, any other is everyone's. */
+  #ofTurn?: Scope<Handle>;
   /** Settling takes a connection, so it waits until the handle has given up its own. */
   readonly #unsettled = new WeakMap<Handle, Task[]>();
 
@@ -30,7 +31,8 @@ export class Transactions<Handle extends object> implements Database<Handle> {
   current(record?: object): Scope<Handle> | undefined {
     const { sharedHandle } = this.driver;
     if (!sharedHandle) return scopeOf(record) ?? framesOf<Scope<Handle>>(this)[0];
-    return this.#isTurnTaken && !postponed(this.#turn) ? undefined : scopeOf(sharedHandle());
+    const scope = this.of(sharedHandle());
+    return scope?.outermost === this.#ofTurn && !postponed(this.#turn) ? undefined : scope;
   }
 
   /** The transaction that a write joins unasked. An ORM's users pass theirs to the writes that belong in it. */
@@ -66,6 +68,7 @@ export class Transactions<Handle extends object> implements Database<Handle> {
     const open = this.of(handle);
     if (open) return open.followSavepoint();
     const scope = new Scope(this, handle, true);
+    if (postponed(this.#turn)) this.#ofTurn = scope;
     const unsettled = this.#unsettled.get(handle) ?? [];
     this.#unsettled.set(handle, unsettled);
     return (kind, finish) => {
@@ -82,15 +85,7 @@ export class Transactions<Handle extends object> implements Database<Handle> {
 
   inTurn<T>(work: () => Promise<T>): Promise<T> {
     if (this.driver.sharedHandle && postponed(this.#turn)) return this.current()?.track(work()) ?? work();
-    const take = async () => {
-      this.#isTurnTaken = true;
-      try {
-        return await work();
-      } finally {
-        this.#isTurnTaken = false;
-      }
-    };
-    return postponing(this.#turn, () => this.#turn(take));
+    return postponing(this.#turn, () => this.#turn(work));
   }
 
   async #begin<T>(
