@@ -1,11 +1,13 @@
 import { sql } from 'kysely';
 import { transaction } from 'stash-magic/kysely';
 import * as assert from 'uvu/assert';
+import { allFinished } from '../../src/limit.js';
+import { eventually } from '../support/installed.js';
 import { failure } from '../support/treasures.js';
 import { describeSetup, withApp } from './harness/install.js';
 import { SEEDED, seed } from './harness/operations.js';
 import { assertPromise, firstSave, tagsOf } from './harness/promise.js';
-import { fault, gate } from './harness/steps.js';
+import { fault, gate, pauseAt } from './harness/steps.js';
 import { textOf } from './harness/uploads.js';
 
 /** The client loses its connection during the next COMMIT. The server gets that only when the result is called. */
@@ -78,6 +80,33 @@ export function postgresSuite(test, servers) {
         await assertPromise(app);
       }));
   }
+
+  test('a row that comes back while its id is awaited is locked too, with no deadlock', () =>
+    withApp(servers, {}, async (app) => {
+      const { db, Treasure, upload } = app;
+      const { id } = await Treasure.create();
+      const stale = await Treasure.find(id);
+      const waiting = (count) =>
+        eventually(`${count} waiting for the id`, async () => {
+          const { rows } =
+            await sql`select 1 from pg_locks where locktype = 'advisory' and not granted`.execute(db);
+          return rows.length === count;
+        });
+
+      const clearing = pauseAt(/^list/);
+      app.around = clearing;
+      const destroyed = (await Treasure.find(id)).destroy();
+      await clearing.reached;
+      const first = stale.addFiles('photos', [upload('first')]);
+      await waiting(1);
+      await db.insertInto('treasures').values({ id }).execute();
+      const second = (await Treasure.find(id)).addFiles('photos', [upload('second')]);
+      await waiting(2);
+      clearing.resume();
+      await allFinished([destroyed, first, second]);
+      assert.equal(await tagsOf(app), [{ map: null, photos: ['second', 'first'] }]);
+      await assertPromise(app);
+    }));
 
   test('a caught error that dooms the transaction does not pass for a commit', () =>
     withApp(servers, {}, async (app) => {

@@ -10,6 +10,7 @@ import { asKey, isRefusedKey, mayBeRefused } from './keys.js';
 import type { Transactions } from './transactions.js';
 
 const MAX_ATTEMPTS = 5;
+const CAME_BACK = new Error('A row was inserted while its id was awaited.');
 /** PostgreSQL's weaker lock lets other transactions go on inserting rows that refer to this one. */
 const LOCKS = { postgres: 'for no key update', mysql: 'for update', sqlite: '' } as const;
 
@@ -78,14 +79,14 @@ export class Rows<Handle extends object> {
       let isLocked = false;
       try {
         return await this.db.within(scope, async (on) => {
-          const values = await this.#lockRowAndId(id, on);
+          const values = await this.#lockRowAndId(id, on, !scope && attempt < MAX_ATTEMPTS);
           isLocked = true;
           const update = (row: Row) => this.update(id, row, on).then(() => this.checkStored(id, row, on));
           return work(values ? { values, update } : null);
         });
       } catch (error) {
         // MySQL can make a victim of one who only waits for a row that others delete and insert.
-        const mayRetry = !isLocked && !scope && hasCode(error, 'ER_LOCK_DEADLOCK');
+        const mayRetry = !isLocked && !scope && (error === CAME_BACK || hasCode(error, 'ER_LOCK_DEADLOCK'));
         if (!mayRetry || attempt === MAX_ATTEMPTS) throw error;
       }
     }
@@ -117,7 +118,7 @@ export class Rows<Handle extends object> {
    * PostgreSQL locks nothing when there is no row, so one process could clear out a deleted record's folder
    * while another fills it for a new record of the same id. The row comes first, as it does for every writer.
    */
-  async #lockRowAndId(id: Id, on: Handle): Promise<Row | undefined> {
+  async #lockRowAndId(id: Id, on: Handle, mayStartOver: boolean): Promise<Row | undefined> {
     const lockRow = () => this.lockRow(id, on);
     // With no key type every id is in doubt, and a savepoint would slow every save.
     const row = await (this.table.keyType ? this.#forgiving(id, on, lockRow) : lockRow());
@@ -125,7 +126,10 @@ export class Rows<Handle extends object> {
     const bareName = this.table.name.replace(/.*\.|"/g, '');
     const number = createHash('sha256').update(`${bareName}/${id}`).digest().readBigUInt64BE() >> 1n;
     await this.db.driver.run(`select pg_advisory_xact_lock(${number})`, on);
-    return row ?? this.#forgiving(id, on, () => this.read(id, on));
+    if (row || !(await this.#forgiving(id, on, () => this.read(id, on)))) return row;
+    // Whoever holds the new row may be waiting for the id.
+    if (mayStartOver) throw CAME_BACK;
+    return lockRow();
   }
 
   #query<T>(work: (on?: Handle) => Promise<T>): Promise<T> {
