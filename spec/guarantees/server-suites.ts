@@ -4,7 +4,7 @@ import * as assert from 'uvu/assert';
 import { allFinished } from '../../src/limit.js';
 import { eventually } from '../support/installed.js';
 import { failure } from '../support/treasures.js';
-import { describeSetup, withApp } from './harness/install.js';
+import { describeSetup, warningsDuring, withApp } from './harness/install.js';
 import { SEEDED, seed } from './harness/operations.js';
 import { assertPromise, firstSave, tagsOf } from './harness/promise.js';
 import { fault, gate, pauseAt } from './harness/steps.js';
@@ -105,6 +105,30 @@ export function postgresSuite(test, servers) {
       clearing.resume();
       await allFinished([destroyed, first, second]);
       assert.equal(await tagsOf(app), [{ map: null, photos: ['second', 'first'] }]);
+      await assertPromise(app);
+    }));
+
+  test('a row that row-level security hides from the settler does not pass for deleted', () =>
+    withApp(servers, { poolSize: 1 }, async (app) => {
+      const { db, upload } = app;
+      const [record, doomed] = [await seed(app), await app.Treasure.create({ map: upload('doomed') })];
+      await sql`create role tenant; grant all on treasures to tenant;
+        alter table treasures enable row level security;
+        create policy own on treasures using (current_setting('app.tenant', true) = 'us');
+        set role tenant`.execute(db);
+      const asTenant = (work) =>
+        transaction(db, (trx) => sql`set local app.tenant = 'us'`.execute(trx).then(work));
+
+      const warnings = await warningsDuring(async () => {
+        const replacing = asTenant(() => record.update({ map: upload('new') }));
+        assert.is((await failure('SETTLE_FAILED', replacing)).cause.code, 'ROW_HIDDEN');
+        await asTenant(() => doomed.destroy());
+        await firstSave(app, { aDayLater: true });
+      });
+      assert.match(warnings.at(-1), 'BYPASSRLS');
+      await sql`reset role`.execute(db);
+      await firstSave(app);
+      assert.equal(await tagsOf(app), [{ ...SEEDED, map: 'new' }]);
       await assertPromise(app);
     }));
 

@@ -1,4 +1,4 @@
-import { messageOf, StashError, warn } from '../errors.js';
+import { hasCode, messageOf, StashError, warn } from '../errors.js';
 import { allFinished, runAll } from '../limit.js';
 import type { Id, Row } from './adapter.js';
 import type { Draft } from './draft.js';
@@ -117,6 +117,8 @@ export class FileChange implements Change {
         ),
       );
     } catch (cause) {
+      // Under row-level security no deletion can be confirmed, and files that stay are no loss.
+      if (this.kind === 'destroy' && hasCode(cause, 'ROW_HIDDEN')) return warn(cause);
       recoverSoon(this.model);
       const state = stands ? 'was written, but its files are not in place yet' : 'was not changed';
       throw new StashError(

@@ -27,8 +27,8 @@ const isDue = oncePer<StashModel>();
 export async function recoverIfDue(model: StashModel): Promise<void> {
   if (!isDue(model)) return;
   const retry = (error: unknown) => {
-    // These two need a person, and trying at every save would not bring one sooner.
-    if (!hasCode(error, 'COLUMN_UNREADABLE', 'UNKNOWN_ATTACHMENT')) recoverSoon(model);
+    // These need a person, and trying at every save would not bring one sooner.
+    if (!hasCode(error, 'COLUMN_UNREADABLE', 'UNKNOWN_ATTACHMENT', 'ROW_HIDDEN')) recoverSoon(model);
     warn(error);
   };
   try {

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { inspect } from 'node:util';
 import type { Id, LockedRow, Row } from '../attachment/adapter.js';
 import { recordGone } from '../attachment/lifecycle.js';
 import { declarationOf } from '../attachment/model.js';
@@ -10,6 +11,7 @@ import { asKey, isRefusedKey, mayBeRefused } from './keys.js';
 import type { Transactions } from './transactions.js';
 
 const MAX_ATTEMPTS = 5;
+const ROW_SECURITY = /42501|row-level security/;
 const CAME_BACK = new Error('A row was inserted while its id was awaited.');
 /** PostgreSQL's weaker lock lets other transactions go on inserting rows that refer to this one. */
 const LOCKS = { postgres: 'for no key update', mysql: 'for update', sqlite: '' } as const;
@@ -79,7 +81,7 @@ export class Rows<Handle extends object> {
       let isLocked = false;
       try {
         return await this.db.within(scope, async (on) => {
-          const values = await this.#lockRowAndId(id, on, !scope && attempt < MAX_ATTEMPTS);
+          const values = await this.#lockRowAndId(id, on, !scope);
           isLocked = true;
           const update = (row: Row) => this.update(id, row, on).then(() => this.checkStored(id, row, on));
           return work(values ? { values, update } : null);
@@ -118,7 +120,7 @@ export class Rows<Handle extends object> {
    * PostgreSQL locks nothing when there is no row, so one process could clear out a deleted record's folder
    * while another fills it for a new record of the same id. The row comes first, as it does for every writer.
    */
-  async #lockRowAndId(id: Id, on: Handle, mayStartOver: boolean): Promise<Row | undefined> {
+  async #lockRowAndId(id: Id, on: Handle, isOwn: boolean): Promise<Row | undefined> {
     const lockRow = () => this.lockRow(id, on);
     // With no key type every id is in doubt, and a savepoint would slow every save.
     const row = await (this.table.keyType ? this.#forgiving(id, on, lockRow) : lockRow());
@@ -126,10 +128,28 @@ export class Rows<Handle extends object> {
     const bareName = this.table.name.replace(/.*\.|"/g, '');
     const number = createHash('sha256').update(`${bareName}/${id}`).digest().readBigUInt64BE() >> 1n;
     await this.db.driver.run(`select pg_advisory_xact_lock(${number})`, on);
-    if (row || !(await this.#forgiving(id, on, () => this.read(id, on)))) return row;
-    // Whoever holds the new row may be waiting for the id.
-    if (mayStartOver) throw CAME_BACK;
-    return lockRow();
+    if (row) return row;
+    if (!isOwn) return this.#forgiving(id, on, lockRow);
+    // It starts over, since whoever holds the new row may be waiting for the id.
+    if (await this.#readUnfiltered(id, on)) throw CAME_BACK;
+    return undefined;
+  }
+
+  /** A row that a policy hides must not pass for deleted, or its files would go. */
+  async #readUnfiltered(id: Id, on: Handle): Promise<Row | undefined> {
+    // This shows no more rows: it makes a query fail if any policy applies to it.
+    await this.db.driver.run('set local row_security = off', on);
+    try {
+      return await this.#forgiving(id, on, () => this.read(id, on));
+    } catch (cause) {
+      if (!ROW_SECURITY.test(inspect(cause))) throw cause;
+      throw new StashError(
+        'ROW_HIDDEN',
+        `Row-level security may be hiding ${this.name} ${id}, so its files were left alone. Use a role that ` +
+          'sees the row outside your transaction, and one with BYPASSRLS for `stash-magic doctor --fix`',
+        { cause },
+      );
+    }
   }
 
   #query<T>(work: (on?: Handle) => Promise<T>): Promise<T> {
