@@ -4,6 +4,7 @@ import * as contract from 'stash-magic/adapter';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { asKey } from '../../src/orm/keys.js';
+import { failure, textFile, treasures } from '../support/treasures.js';
 
 const UUID = '123e4567-e89b-12d3-a456-426614174000';
 
@@ -30,6 +31,16 @@ test('asKey gives the id that a column of the type can hold', () => {
   ]) {
     assert.is(asKey(id, type, dialect), expected, `${id} as ${type} on ${dialect}`);
   }
+});
+
+test('a change that has been settled gives no columns, since its files are gone', async () => {
+  const { Treasure, files } = treasures();
+  const treasure = Treasure.new({ map: textFile('map') });
+  const change = await contract.stageSave(treasure);
+  await change.settle();
+  await failure('ALREADY_SETTLED', () => change.beforeWrite());
+  await treasure.save();
+  assert.equal(files(), ['Treasure/1/map.txt']);
 });
 
 test('an upload cannot be turned into the text of a column', () => {

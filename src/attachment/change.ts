@@ -57,6 +57,13 @@ export class FileChange implements Change {
   }
 
   beforeWrite(row?: Row | null): Row {
+    if (this.#settled && !this.isEmpty) {
+      const message = `This save of ${this.model.name} was settled before its row was written, so its files are gone.`;
+      throw new StashError(
+        'ALREADY_SETTLED',
+        `${message} Save it again, and await it within its transaction.`,
+      );
+    }
     const values: Row = {};
     for (const draft of this.drafts) {
       if (this.kind === 'destroy') draft.applyDeletion(row ?? undefined);
