@@ -83,8 +83,11 @@ test('a resource limit is told apart from corruption', async () => {
   for (const format of ['png', 'jpeg', 'gif', 'webp', 'avif', 'tiff']) {
     await failureOf(renderOne(engine, drawImage({ format })), 'IMAGE_TOO_LARGE', format);
   }
-  // The pixels would fit, but not the palette indexes that come with them.
-  const cramped = engineRunning(`exec '${real.binary}' -limit memory 0 -limit map 0 -limit disk 85KB "$@"`);
+  // In version 6 the pixels would fit, but not the palette indexes that come with them.
+  const disk = real.version.startsWith('6.') ? '85KB' : '10KB';
+  const cramped = engineRunning(
+    `exec '${real.binary}' -limit memory 0 -limit map 0 -limit disk ${disk} "$@"`,
+  );
   const gray = magick('png', '-size', '120x80', 'gradient:', '-depth', '8');
   await failureOf(renderFiles(cramped, gray, {}), 'IMAGE_TOO_LARGE');
 });
