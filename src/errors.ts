@@ -35,10 +35,13 @@ export async function loadPeer<T>(name: string, purpose: string, load: () => Pro
     return await load();
   } catch (cause) {
     if (!hasCode(cause, 'ERR_MODULE_NOT_FOUND', 'MODULE_NOT_FOUND')) throw cause;
-    throw new StashError('PEER_MISSING', `${purpose} needs the ${name} package. Run: npm install ${name}`, {
-      cause,
-    });
+    throw peerMissing(name, purpose, cause);
   }
+}
+
+export function peerMissing(name: string, purpose: string, cause: unknown): StashError {
+  const message = `${purpose} needs the ${name} package. Run: npm install ${name}`;
+  return new StashError('PEER_MISSING', message, { cause });
 }
 
 /** For a failure that has no caller to go to. */

@@ -1,5 +1,5 @@
 import { createRequire } from 'node:module';
-import { hasCode, StashError } from '../errors.js';
+import { hasCode, peerMissing } from '../errors.js';
 
 /** `loadPeer` for callers that cannot wait. */
 export function requirePeer<T>(name: string, purpose: string): T {
@@ -7,8 +7,6 @@ export function requirePeer<T>(name: string, purpose: string): T {
     return createRequire(import.meta.url)(name);
   } catch (cause) {
     if (!hasCode(cause, 'MODULE_NOT_FOUND')) throw cause;
-    throw new StashError('PEER_MISSING', `${purpose} needs the ${name} package. Run: npm install ${name}`, {
-      cause,
-    });
+    throw peerMissing(name, purpose, cause);
   }
 }
