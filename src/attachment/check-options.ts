@@ -1,5 +1,6 @@
 import { invalidOption, StashError } from '../errors.js';
 import { parseGeometry } from '../image/geometry.js';
+import { STORAGE_METHODS } from '../storage/storage.js';
 import { isObject } from './column.js';
 import { EDITABLE } from './form-fields.js';
 import { checkLayout, layoutKey } from './layout.js';
@@ -19,10 +20,7 @@ const FLAG: Check = ['true or false', (value) => typeof value === 'boolean'];
 const AMOUNT: Check = ['a number that is not negative', (value) => typeof value === 'number' && value >= 0];
 const OBJECT: Check = ['an object', isObject];
 const RECIPE: Check = ['a string or a function', (value) => isText(value) || typeof value === 'function'];
-const STORAGE: Check = [
-  'a storage, such as disk({ root })',
-  having('put', 'open', 'stat', 'move', 'delete', 'list'),
-];
+const STORAGE: Check = ['a storage, such as disk({ root })', having(...STORAGE_METHODS)];
 
 const MODEL_CHECKS: Record<string, Check> = {
   attachments: ['an object, such as { map: {} }', isObject],

@@ -6,7 +6,7 @@ import { fileReplaced } from '../attachment/read.js';
 import { Stage } from '../attachment/stage.js';
 import { listFolder } from '../attachment/sweep.js';
 import { invalidOption, StashError, warn } from '../errors.js';
-import type { Storage } from '../storage/storage.js';
+import { STORAGE_METHODS, type Storage } from '../storage/storage.js';
 import { typeOfName } from '../upload/names.js';
 import { type BatchOptions, type BatchResult, checkBatch, runBatch } from './batch.js';
 import { belongsToRelative, type Models, modelsIn } from './models.js';
@@ -20,9 +20,7 @@ export interface CopyOptions extends BatchOptions {
 }
 
 export const isStorage = (value: unknown): value is Storage =>
-  ['put', 'open', 'stat', 'move', 'delete', 'list'].every(
-    (method) => typeof Reflect.get(Object(value), method) === 'function',
-  );
+  STORAGE_METHODS.every((method) => typeof Reflect.get(Object(value), method) === 'function');
 
 /** Copies every stored file and its styles to another storage, under the same keys. The source is only read. */
 export async function copyFiles(given: Models, options: CopyOptions): Promise<BatchResult> {

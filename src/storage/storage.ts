@@ -25,6 +25,9 @@ export interface PutOptions {
   options?: Readonly<Record<string, unknown>>;
 }
 
+/** The members that every storage must have. */
+export const STORAGE_METHODS = ['put', 'open', 'stat', 'move', 'delete', 'list'] as const;
+
 /**
  * Bytes at rest. Keys are `/`-separated and relative. Those that start with a dot (`.staging/…`,
  * `.uploads/…`) are the library's own, and are kept from the public where the storage can.

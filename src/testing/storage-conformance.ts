@@ -1,17 +1,15 @@
 import { randomUUID } from 'node:crypto';
 import { invalidOption, messageOf, StashError } from '../errors.js';
-import type { Storage } from '../storage/storage.js';
+import { STORAGE_METHODS, type Storage } from '../storage/storage.js';
 import { StorageProbe } from './storage-probe.js';
 import { rules } from './storage-rules.js';
-
-const METHODS = ['put', 'open', 'stat', 'move', 'delete', 'list'] as const;
 
 /**
  * Checks a storage against the contract, and rejects with every rule that it breaks. It writes and
  * deletes only under a new `stash-check-<uuid>/` and its dotted twin, so real files are safe.
  */
 export async function checkStorage(storage: Storage): Promise<void> {
-  const absent = METHODS.filter((method) => typeof storage?.[method] !== 'function');
+  const absent = STORAGE_METHODS.filter((method) => typeof storage?.[method] !== 'function');
   if (absent.length > 0) throw invalidOption('storage', `an object with ${absent.join(', ')}`, storage);
 
   const root = `stash-check-${randomUUID()}`;
