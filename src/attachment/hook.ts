@@ -3,6 +3,7 @@ import { hasCode, messageOf, StashError, warn } from '../errors.js';
 import { packId } from './adapter.js';
 import type { Attacher } from './attacher.js';
 import { type FileItem, fileItem, QUEUED, type StoredFile, sameUpload } from './file.js';
+import type { Queue } from './options.js';
 import { LocalOriginal } from './read.js';
 import { Stage } from './stage.js';
 
@@ -44,18 +45,23 @@ export async function withOriginal<T>(
 /** What follows a new file's settling: a job for a worker, or else `afterStash`. */
 export async function announceUpload(attacher: Attacher, file: StoredFile, path?: string): Promise<void> {
   const { attachment, id } = attacher;
-  const { model, attr } = attachment;
   const isQueued = file.stylesHash === QUEUED;
-  const queue = isQueued ? model.options.queue : undefined;
-  if (queue && file.token && id !== undefined) {
-    await queue.add({ model: model.name, id: packId(id), attr, token: file.token }).catch((cause) => {
-      const message = `${attachment.label(id)} is saved, but its styles could not be queued`;
-      warn(new StashError('QUEUE_FAILED', `${message}: ${messageOf(cause)}. Run regenerate --stale.`));
-    });
-  }
+  const queue = isQueued ? attachment.model.options.queue : undefined;
+  if (queue) await addJob(queue, attacher, file);
+  // Settling has kept the manifest until now.
   if (isQueued) await Stage.of(attachment, file)?.drop().catch(warn);
-  if (!queue && id !== undefined)
-    await withOriginal(attacher, file, (original) => runHook(original, true), path);
+  if (queue || id === undefined) return;
+  await withOriginal(attacher, file, (original) => runHook(original, true), path);
+}
+
+/** A queue that is down fails no save. */
+async function addJob(queue: Queue, { attachment, id }: Attacher, { token }: StoredFile): Promise<void> {
+  if (!token || id === undefined) return;
+  const { model, attr } = attachment;
+  await queue.add({ model: model.name, id: packId(id), attr, token }).catch((cause) => {
+    const message = `${attachment.label(id)} is saved, but its styles could not be queued`;
+    warn(new StashError('QUEUE_FAILED', `${message}: ${messageOf(cause)}. Run regenerate --stale.`));
+  });
 }
 
 /** Gives the names of the styles that the hook made. */
