@@ -5,7 +5,8 @@ import { checkDeclaration } from '../attachment/check-options.js';
 import { declarationOf, declareModel, publicRootOf, setPublicRoot } from '../attachment/model.js';
 import type { Declaration } from '../attachment/options.js';
 import { invalidOption, StashError } from '../errors.js';
-import { filesJson, inspectView } from './json.js';
+import { inspectView } from './inspect.js';
+import { filesJson } from './json.js';
 import { methods } from './methods.js';
 import type { Attachments, StashedWith, StashOptions } from './types.js';
 
