@@ -7,7 +7,7 @@ import { allFinished, limiter } from '../../src/limit.js';
 import { corpusTest, facts, factsOf } from '../support/corpus.js';
 import { engines, renderFiles, renderOne } from '../support/engines.js';
 import { assertColor, psnr, readImage } from '../support/images.js';
-import { magick } from './fixtures.js';
+import { isVersion6, magick } from './fixtures.js';
 
 const images = facts.filter((row) => row.mime.startsWith('image/'));
 const sourceOf = (row) => ({ path: row.file, type: row.mime });
@@ -64,8 +64,8 @@ corpusTest('both engines make the same picture of every image, at the right size
     // Without a profile, CMYK has no one meaning. Engines also filter edges differently.
     const least = row.colourspace === 'CMYK' && !row.iccProfile ? 15 : 28;
     for (const index of first.length > 3 ? [0, 3] : [0]) {
-      // In a GIF's frame, an edge that is half clear may go either way.
-      const allowance = index === 0 ? 0 : 3;
+      // ImageMagick 7 draws the edges of a GIF's frame a little differently.
+      const allowance = index === 0 || (await isVersion6()) ? 0 : 3;
       const found = psnr(first[index], second[index]);
       assert.ok(found > least - allowance, `the engines agree to ${found.toFixed(1)} dB only`);
     }

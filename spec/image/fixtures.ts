@@ -12,6 +12,8 @@ export async function magick(extension, ...args) {
   return readFileSync(path);
 }
 
+export const isVersion6 = async () => (await describeImageMagick()).version.startsWith('6.');
+
 /** Red on the left and clear on the right. */
 export const halfClear = () => paint(64, 48, (x) => (x < 32 ? RED : CLEAR));
 

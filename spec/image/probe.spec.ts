@@ -5,7 +5,7 @@ import * as assert from 'uvu/assert';
 import { probeImage } from '../../src/image/probe.js';
 import { sourceOf } from '../support/engines.js';
 import { drawAnimation, drawImage } from '../support/images.js';
-import { halfClear, magick, twoPagePdf } from './fixtures.js';
+import { halfClear, isVersion6, magick, twoPagePdf } from './fixtures.js';
 
 const probe = async (bytes, type = '') => probeImage(await sourceOf(bytes, type));
 const still = (width, height) => ({ width, height, frames: 1, pixels: width * height });
@@ -23,8 +23,9 @@ test('every format gives its size', async () => {
   for (const image of images) assert.equal(await probe(image), still(33, 21));
   // Newer encoders pad a smaller or odd-sized HEIC, and its padding counts among the pixels.
   assert.equal(await probe(magick('heic', '-size', '96x64', 'xc:red')), still(96, 64));
-  const { width, height } = await probe(magick('heic', '-size', '33x21', 'xc:red'));
-  assert.equal([width, height], [33, 21]);
+  const small = await probe(magick('heic', '-size', '33x21', 'xc:red'));
+  assert.equal([small.width, small.height], [33, 21]);
+  if (await isVersion6()) assert.equal(small, still(33, 21));
   const bigTiff = sharp(await drawImage()).tiff({ bigtiff: true });
   assert.equal(await probe(bigTiff.toBuffer(), 'image/tiff'), still(120, 80));
 });
