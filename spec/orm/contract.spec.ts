@@ -61,7 +61,7 @@ test('the adapters import nothing of the library but its public contract', () =>
 });
 
 test('the docs name every value of the contract', () => {
-  const page = readFileSync(new URL('../../docs/adapters.md', import.meta.url), 'utf8');
+  const page = readFileSync(new URL('../../docs/reference/adapters.md', import.meta.url), 'utf8');
   assert.equal(
     Object.keys(contract).filter((name) => !page.includes(`\`${name}(`)),
     [],

@@ -14,7 +14,7 @@ test.after.each(closeAll);
 test.after(stopDatabases);
 
 for (const page of ['sequelize', 'typeorm', 'drizzle']) {
-  test(`the example of docs/${page}.md runs`, async () => {
+  test(`the example of docs/reference/${page}.md runs`, async () => {
     await runExample(
       workFolder(),
       sampleOn(page),
@@ -23,7 +23,7 @@ for (const page of ['sequelize', 'typeorm', 'drizzle']) {
   });
 }
 
-test('the example of docs/adapters.md runs', async () => {
+test('the example of docs/reference/adapters.md runs', async () => {
   await runExample(workFolder(), `${sampleOn('adapters')}await pool.end();`, await freshDatabase('postgres'));
 });
 
@@ -58,7 +58,7 @@ test('the examples are strictly typed', async () => {
   });
 });
 
-/** The plain class of docs/adapters.md, up to where the example uses it, with some members of its adapter replaced. */
+/** The plain class of docs/reference/adapters.md, up to where the example uses it, with some members of its adapter replaced. */
 async function plainSubject(faults = () => ({})) {
   const config = await freshDatabase('postgres');
   process.env.DATABASE_URL = urlOf(config);
@@ -78,7 +78,7 @@ async function plainSubject(faults = () => ({})) {
   };
 }
 
-test('the hand-written adapter of docs/adapters.md keeps every rule', async () => {
+test('the hand-written adapter of docs/reference/adapters.md keeps every rule', async () => {
   assert.is((await checkAdapter(await plainSubject())).length, 27);
 });
 

@@ -145,7 +145,7 @@ test("on SQLite a rollback spares Prisma's own transaction that comes next", asy
   assert.equal(await prisma.treasure.findMany({ select: { name: true } }), [{ name: 'kept' }]);
 });
 
-test('the example of docs/prisma.md runs, and is strictly typed', async () => {
+test('the example of docs/reference/prisma.md runs, and is strictly typed', async () => {
   const folder = workFolder(here);
   const example = sampleOn('prisma', 'mts');
   const table = 'create table "Treasure" (id serial primary key, name text not null, map text)';

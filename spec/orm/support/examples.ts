@@ -34,7 +34,9 @@ export function workFolder(near = root) {
 
 /** The first block in this language on a page of the docs. */
 export function sampleOn(page, language = 'ts') {
-  const [, rest] = readFileSync(join(root, 'docs', `${page}.md`), 'utf8').split(`\`\`\`${language}\n`);
+  const [, rest] = readFileSync(join(root, 'docs/reference', `${page}.md`), 'utf8').split(
+    `\`\`\`${language}\n`,
+  );
   return rest.slice(0, rest.indexOf('```'));
 }
 
