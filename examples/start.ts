@@ -15,6 +15,7 @@ database.exec('create table if not exists treasures (id integer primary key, map
 const db = new Kysely<Tables>({ dialect: new SqliteDialect({ database }) });
 
 class Treasure extends stash(model(db, 'treasures'), {
+  name: 'Treasure',
   publicRoot: 'public',
   attachments: {
     map: {

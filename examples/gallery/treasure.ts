@@ -27,6 +27,7 @@ database.exec(`create table if not exists treasures (
 const db = new Kysely<Tables>({ dialect: new SqliteDialect({ database }) });
 
 export class Treasure extends stash(model(db, 'treasures'), {
+  name: 'Treasure',
   publicRoot: `${DATA}/public`,
   secret: randomUUID(), // Signs the links to deeds. A real app keeps one in its settings.
   versionUrls: true,
