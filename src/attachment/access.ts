@@ -11,7 +11,8 @@ import type { NewFile } from './incoming.js';
 import { ValidationError } from './messages.js';
 import { modelOf } from './model.js';
 import { openStored, statStored } from './read.js';
-import { ensureStyle } from './runner.js';
+import { ensureStyle, streamStyle } from './runner.js';
+import { onDemandStyle } from './styles.js';
 import type { Target } from './target.js';
 import { styleName, UNSAVED } from './urls.js';
 
@@ -27,8 +28,13 @@ export async function openFile(target: Target, style?: string): Promise<Readable
       `${attachment.label(attacher.id)} has no '${name}' until it is saved.`,
     );
   }
-  if (style && (name !== style || attachment.styles.get(style)?.lazy))
+  if (style && (name !== style || attachment.styles.get(style)?.lazy)) {
     await ensureStyle(attacher, file, style);
+    // Inside a transaction it is not stored until the commit.
+    const current = target.entry ?? file;
+    if (!(await statStored(attachment, id, current, name)))
+      return streamStyle(attacher, file, attachment.styles.get(style) ?? onDemandStyle(style, file));
+  }
   return (await openStored(attachment, id, file, name)).body;
 }
 

@@ -153,11 +153,16 @@ export class FileChange implements Change {
   }
 }
 
-/** Errs towards yes, which only keeps a stage for longer. Drivers, poolers and ORMs share no code for it. */
+/** What `settle` is told of a failure that came before COMMIT was sent, whatever that error says. */
+export function rolledBack(cause?: unknown): StashError {
+  return new StashError('ROLLED_BACK', 'The transaction was rolled back.', { cause });
+}
+
+/** Whether a failed COMMIT got no answer. It errs towards yes, which only keeps a stage for longer. */
 function isConnectionFailure(error: unknown): boolean {
   if (!(error instanceof Error) || error instanceof StashError) return false;
   const text = `${Reflect.get(error, 'code')} ${error.message}`;
   const signs =
-    /ECONN|EPIPE|E(HOST|NET)UNREACH|\bconn(ection)?\b|CONNECTION_LOST|socket|ETIMEDOUT|timed out|read timeout|^(08|57P0)/i;
+    /ECONN|EPIPE|E(HOST|NET)UNREACH|\bconn(ection)?\b|CONNECTION_|socket|ETIMEDOUT|timed out|read timeout|^(08|57P0)/i;
   return signs.test(text) || isConnectionFailure(error.cause);
 }

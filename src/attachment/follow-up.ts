@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { warn } from '../errors.js';
+import { hasCode, messageOf, StashError, warn } from '../errors.js';
 import type { Id, Row } from './adapter.js';
 import type { Draft } from './draft.js';
 import { QUEUED, type StoredFile, sameUpload } from './file.js';
@@ -29,9 +29,21 @@ export async function settleDraft(draft: Draft, { id, row, stands }: Outcome, ta
     if (!file || !upload) continue;
     const { identifier, path } = upload.incoming;
     if (identifier) tasks.push(() => dropHeld(attacher.attachment.holdingPlaces, identifier).catch(warn));
-    if (!upload.rewrite) tasks.push(() => announceUpload(attacher, file, path));
+    if (!upload.rewrite || file.stylesHash === QUEUED) tasks.push(() => announceUpload(attacher, file, path));
   }
-  if (row && stands) tasks.push(...reframed(draft).map((file) => () => refreshStyles(attacher, file)));
+  if (row && stands) tasks.push(...reframed(draft).map((file) => () => applyFraming(attacher, file)));
+}
+
+async function applyFraming(attacher: Draft['attacher'], file: StoredFile): Promise<void> {
+  await refreshStyles(attacher, file).catch((cause) => {
+    if (hasCode(cause, 'AFTER_STASH_FAILED')) throw cause;
+    throw new StashError(
+      'STYLES_FAILED',
+      `${attacher.attachment.label(attacher.id)}: the row is saved, but its styles could not be made again: ` +
+        `${messageOf(cause)}. Run regenerate --stale.`,
+      { cause },
+    );
+  });
 }
 
 /** Frees the scratch files of uploads that the record no longer holds. */

@@ -1,8 +1,9 @@
 import { invalidOption, StashError } from '../errors.js';
 import { type Attacher, applyEdits, attacherOf } from './attacher.js';
 import { add, clear, editData, type FileDataChanges, remove, reorder } from './edits.js';
-import { type FileItem, fileItem } from './file.js';
+import { type FileItem, fileItem, type StoredFile, sameUpload } from './file.js';
 import { amend } from './lifecycle.js';
+import { fileReplaced } from './read.js';
 import type { Target } from './target.js';
 
 export async function addFiles(
@@ -36,7 +37,7 @@ export async function reorderFiles(record: object, attr: string, order: readonly
 }
 
 export async function editFile(target: Target, data: FileDataChanges): Promise<void> {
-  await amend(target.attacher, [editData({ [target.required.key ?? '']: data })]);
+  await editSeen(target.attacher, { [target.required.key ?? '']: data });
 }
 
 export async function editFiles(
@@ -49,7 +50,26 @@ export async function editFiles(
   if (unknown !== undefined) {
     throw new StashError('NO_FILE', `${attacher.attachment.label(attacher.id)} has no item ${unknown}.`);
   }
-  await amend(attacher, [editData(data)]);
+  await editSeen(attacher, data);
+}
+
+/** Refuses to edit bytes that the record never saw. A gallery item that was only reworked keeps its text. */
+function editSeen(attacher: Attacher, data: Readonly<Record<string, FileDataChanges>>): Promise<void> {
+  const { attachment, id } = attacher;
+  const edit = editData(data);
+  const seen = attacher.entries.filter(({ key = '', incoming }) => {
+    const changes = data[key];
+    return changes && !incoming && (!attachment.many || changes.crop || changes.focus);
+  });
+  const problems = (stored: readonly StoredFile[]) => {
+    const byKey = new Map(stored.map((file) => [file.key, file]));
+    for (const file of seen) {
+      const current = byKey.get(file.key);
+      if (current ? !sameUpload(current, file) : !attachment.many) throw fileReplaced(attachment, id ?? '');
+    }
+    return [];
+  };
+  return amend(attacher, [id === undefined ? edit : { ...edit, problems }]);
 }
 
 function galleryOf(record: object, attr: string): Attacher {

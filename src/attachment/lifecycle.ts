@@ -1,7 +1,7 @@
 import { StashError, warn } from '../errors.js';
 import { allFinished } from '../limit.js';
 import { type Attacher, attachersOf } from './attacher.js';
-import { type Change, FileChange } from './change.js';
+import { type Change, FileChange, rolledBack } from './change.js';
 import { Draft } from './draft.js';
 import type { Edit } from './edits.js';
 import { ValidationError, type ValidationIssue } from './messages.js';
@@ -63,6 +63,7 @@ export async function writeEdits(attacher: Attacher, edits: readonly Edit[]): Pr
       if (!committed) change.undo();
       return change.settle(failure ?? ending);
     });
+  let reachedCommit = false;
   try {
     const issues = await draft.validate();
     if (issues.length) throw new ValidationError(issues);
@@ -73,12 +74,13 @@ export async function writeEdits(attacher: Attacher, edits: readonly Edit[]): Pr
         if (!row) throw recordGone(attachment.model.name, id);
         await row.update(change.beforeWrite(row.values));
         await change.afterWrite(id);
+        reachedCommit = true;
       },
       record,
     );
   } catch (error) {
     change.undo();
-    await settle(error).catch(warn);
+    await settle(reachedCommit ? error : rolledBack(error)).catch(warn);
     throw error;
   }
   return settle;

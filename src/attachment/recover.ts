@@ -2,7 +2,7 @@ import { hasCode, warn } from '../errors.js';
 import type { Storage } from '../storage/storage.js';
 import { packId, unpackId } from './adapter.js';
 import { attacherOf } from './attacher.js';
-import { type Identity, sameUpload } from './file.js';
+import { type Identity, QUEUED, sameUpload } from './file.js';
 import { sweepUploads } from './held.js';
 import { announceUpload } from './hook.js';
 import { DAY, oncePer } from './housekeeping.js';
@@ -72,7 +72,7 @@ export async function recoverStage({ stage, manifest, state }: Leftover): Promis
     if (isOpen) return settleStage(stage, manifest, row?.values);
     return void (await stage.drop(manifest.styles));
   });
-  if (!file || manifest.rewrite) return;
+  if (!file || (manifest.rewrite && file.stylesHash !== QUEUED)) return;
   const record = await model.adapter.find(model.Model, id);
   const attacher = record && attacherOf(record, manifest.attr);
   if (attacher?.stored.some((each) => sameUpload(each, file))) await announceUpload(attacher, file);

@@ -73,7 +73,9 @@ export async function restyle(
     original
       ? renderLater(original, from, styles, scratch)
       : withOriginal(attacher, from, (fetched) => renderLater(fetched, from, styles, scratch));
-  const look = (each: StoredFile) => hashPlans(attachment.plan(styles, record, each));
+  // A processor's hash leaves out the framing, which it is given all the same.
+  const look = (each: StoredFile) =>
+    JSON.stringify([hashPlans(attachment.plan(styles, record, each)), each.data?.crop, each.data?.focus]);
 
   let rendered = await render(file).catch(async (error) => {
     await scratch.dispose();

@@ -5,7 +5,7 @@ import { Scratch } from '../scratch.js';
 import type { Attacher } from './attacher.js';
 import type { Edit } from './edits.js';
 import { complete, measure } from './examine.js';
-import { type StoredFile, sameUpload, withoutEmpty } from './file.js';
+import { QUEUED, type StoredFile, sameUpload, withoutEmpty } from './file.js';
 import { withOriginal } from './hook.js';
 import type { NewFile } from './incoming.js';
 import { writeEdits } from './lifecycle.js';
@@ -16,10 +16,15 @@ import { renderStyles } from './render.js';
  * Replaces an original by the result of `steps`, and remakes its declared styles. It is staged and
  * settled like any upload. Gives the new file, and the step that settles it.
  */
-export async function rewriteOriginal(attacher: Attacher, source: StoredFile, steps: readonly Step[]) {
+export async function rewriteOriginal(
+  attacher: Attacher,
+  source: StoredFile,
+  steps: readonly Step[],
+  inHook: boolean,
+) {
   const scratch = await Scratch.create();
   try {
-    const { file, edit } = await prepare(attacher, source, steps, scratch);
+    const { file, edit } = await prepare(attacher, source, steps, scratch, inHook);
     return { file, settle: await writeEdits(attacher, [edit]) };
   } catch (error) {
     await scratch.dispose();
@@ -27,7 +32,13 @@ export async function rewriteOriginal(attacher: Attacher, source: StoredFile, st
   }
 }
 
-async function prepare(attacher: Attacher, source: StoredFile, steps: readonly Step[], scratch: Scratch) {
+async function prepare(
+  attacher: Attacher,
+  source: StoredFile,
+  steps: readonly Step[],
+  scratch: Scratch,
+  inHook: boolean,
+) {
   const { attachment, record, savedId: id } = attacher;
   const { model, options, limits } = attachment;
   const path = scratch.file();
@@ -53,14 +64,16 @@ async function prepare(attacher: Attacher, source: StoredFile, steps: readonly S
     return data?.crop && resized ? withoutEmpty({ ...data, crop: undefined }) : data;
   };
   const made = { ...file, data: fitted(source) };
-  const styles = attachment.stylesFor(made).filter(({ lazy }) => !lazy);
+  // The waiting job names the old bytes, so the new ones are queued in their turn.
+  const staysQueued = source.stylesHash === QUEUED && !inHook;
+  const styles = staysQueued ? [] : attachment.stylesFor(made).filter(({ lazy }) => !lazy);
   const rendered = await renderStyles(
     attachment,
     { path, type },
     attachment.plan(styles, record, made),
     scratch,
   );
-  const stylesHash = attachment.stylesHash(record, made);
+  const stylesHash = staysQueued ? QUEUED : attachment.stylesHash(record, made);
 
   const incoming: NewFile = {
     path,

@@ -49,7 +49,7 @@ export function runnerFor(target: Target, style: string | undefined): Runner<Fil
   const rewrite = async (steps: readonly Step[]) => {
     if (hook && !hook.mayRewrite) return fileValue(saved());
     const { file, settle } = await inOrder(attacher, 'write', () =>
-      rewriteOriginal(attacher, saved(), steps),
+      rewriteOriginal(attacher, saved(), steps, hook !== undefined),
     );
     await settle();
     return fileValue(file);
@@ -84,7 +84,7 @@ function inOrder<T>(attacher: Attacher, kind: 'read' | 'write', work: () => Prom
   return result;
 }
 
-async function streamStyle(attacher: Attacher, file: StoredFile, style: Style): Promise<Readable> {
+export async function streamStyle(attacher: Attacher, file: StoredFile, style: Style): Promise<Readable> {
   const scratch = await Scratch.create();
   try {
     const rendered = await withOriginal(attacher, file, (original) =>
@@ -123,5 +123,11 @@ export async function ensureStyle(attacher: Attacher, file: StoredFile, wanted: 
       make().finally(() => making.delete(run)),
     );
   await making.get(run);
+  // Under a layout the column lists the styles, and a shared run has told only its own record.
+  if (file.layout && !attacher.stored.some((each) => each.styleNames?.includes(style.name))) {
+    const { adapter, Model } = attachment.model;
+    const fresh = await adapter.find(Model, id);
+    if (fresh) attacher.load({ [attachment.attr]: adapter.read(fresh, attachment.attr) });
+  }
   return style.name;
 }

@@ -1,3 +1,4 @@
+import { rolledBack } from '../attachment/change.js';
 import { warn } from '../errors.js';
 import { limiter, runAll } from '../limit.js';
 import { framesOf, inside, outside } from './context.js';
@@ -6,7 +7,7 @@ import type { End, OpenTransaction } from './contract.js';
 export type Afterwards = (committed: boolean, failure?: unknown) => Promise<void>;
 type Step = { work?: Afterwards; undo?: () => void; failure?: unknown };
 
-const ROLLED_BACK = new Error('The transaction was rolled back.');
+const ROLLED_BACK = rolledBack();
 
 /** The outermost transaction of each handle, and of each record that was enlisted. */
 const members = new WeakMap<object, Scope<object>>();
@@ -88,7 +89,7 @@ export class Scope<Handle extends object> implements OpenTransaction {
       try {
         return await (savepoint ? savepoint(run) : run());
       } catch (error) {
-        if (savepoint) block.fail(error);
+        if (savepoint) block.fail(rolledBack(error));
         throw error;
       } finally {
         for (const step of block.#steps) this.#steps.push(step);
@@ -117,7 +118,7 @@ export class Scope<Handle extends object> implements OpenTransaction {
     try {
       await finish();
     } catch (error) {
-      this.fail(error);
+      this.fail(kind === 'commit' ? error : rolledBack(error));
       throw error;
     }
     if (kind === 'rollback') this.fail(ROLLED_BACK);

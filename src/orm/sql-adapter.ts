@@ -1,5 +1,5 @@
 import type { Adapter, Id, ModelClass, Row } from '../attachment/adapter.js';
-import type { Change } from '../attachment/change.js';
+import { type Change, rolledBack } from '../attachment/change.js';
 import { recordGone, resetFiles, stageDestroy, stageSave } from '../attachment/lifecycle.js';
 import { postponed, postponing, thenRun } from './context.js';
 import type { Table } from './contract.js';
@@ -118,14 +118,16 @@ function commit<Handle extends object>(
   write: (on?: Handle) => Promise<Id>,
 ): Promise<void> {
   let failure: unknown;
+  let reachedCommit = false;
   const settle = (ending?: unknown) => change.settle(failure ?? ending);
   const run = async (on?: Handle) => {
     const id = await write(on);
     db.of(on)?.onRollback(() => change.undo());
     await change.afterWrite(id);
+    reachedCommit = !scope;
   };
   const failed = (error: unknown) => {
-    failure = error;
+    failure = reachedCommit ? error : rolledBack(error);
     change.undo();
     throw error;
   };

@@ -1,3 +1,4 @@
+import { rolledBack } from '../attachment/change.js';
 import { StashError } from '../errors.js';
 import { limiter, runAll } from '../limit.js';
 import { framesOf, postponed, postponing, type Task, thenRun } from './context.js';
@@ -94,16 +95,19 @@ export class Transactions<Handle extends object> implements Database<Handle> {
   ): Promise<T> {
     if (this.driver.isTransaction) throw foreignTransaction();
     let scope: Scope<Handle> | undefined;
-    const body = (handle: Handle) => {
+    let reachedCommit = false;
+    const body = async (handle: Handle) => {
       const followed = this.of(handle);
       if (followed) return followed.nest(work);
       scope = new Scope(this, handle, false);
-      return scope.run(work);
+      const result = await scope.run(work);
+      reachedCommit = true;
+      return result;
     };
     // Waiting for SQLite's lock would tie up the threads that file access needs.
     const takesTurn = this.dialect === 'sqlite' || this.driver.hasOneConnection;
     const outcome = (takesTurn ? this.inTurn(() => begin(body)) : begin(body)).catch((error) => {
-      scope?.fail(error);
+      scope?.fail(reachedCommit ? error : rolledBack(error));
       throw error;
     });
     return thenRun(outcome, [async () => scope?.settle()]);
