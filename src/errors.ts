@@ -1,4 +1,5 @@
-import { inspect } from 'node:util';
+import { inspect, types } from 'node:util';
+import { brand } from './shared.js';
 
 /** Every failure of the library. `code` is stable; the message names the cause and the fix. */
 export class StashError extends Error {
@@ -11,13 +12,20 @@ export class StashError extends Error {
   }
 }
 
+brand(StashError, 'StashError');
+
+/** Under Jest, `instanceof Error` is false for Node's own errors. */
+export function isError(value: unknown): value is Error {
+  return value instanceof Error || types.isNativeError(value);
+}
+
 /** True for a `StashError` or a system error with one of these codes. */
 export function hasCode(error: unknown, ...codes: string[]): boolean {
-  return error instanceof Error && 'code' in error && codes.includes(String(error.code));
+  return isError(error) && 'code' in error && codes.includes(String(error.code));
 }
 
 export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
+  return isError(error) ? error.message : String(error);
 }
 
 /** A received value, short enough for an error message. */
@@ -27,21 +35,6 @@ export function show(value: unknown): string {
 
 export function invalidOption(option: string, expected: string, received: unknown): StashError {
   return new StashError('INVALID_OPTION', `${option} must be ${expected}; received ${show(received)}.`);
-}
-
-/** Loads an optional peer, and says how to install it when it is absent. */
-export async function loadPeer<T>(name: string, purpose: string, load: () => Promise<T>): Promise<T> {
-  try {
-    return await load();
-  } catch (cause) {
-    if (!hasCode(cause, 'ERR_MODULE_NOT_FOUND', 'MODULE_NOT_FOUND')) throw cause;
-    throw peerMissing(name, purpose, cause);
-  }
-}
-
-export function peerMissing(name: string, purpose: string, cause: unknown): StashError {
-  const message = `${purpose} needs the ${name} package. Run: npm install ${name}`;
-  return new StashError('PEER_MISSING', message, { cause });
 }
 
 /** For a failure that has no caller to go to. */

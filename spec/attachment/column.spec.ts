@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { decodeColumn, encodeColumn, fitOriginalName } from '../../src/attachment/column.js';
+import { decodeColumn, encodeColumn, fitOriginalName } from '../../src/attachment/format/index.js';
 import { cleanName } from '../../src/upload/names.js';
 
 const seeded = { seed: 20_261, numRuns: 200 };

@@ -1,8 +1,15 @@
 import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { checkStyleName, decodeSegment, idSegment, ownerOf } from '../../src/attachment/keys.js';
-import { checkLayout, fixLayout, layoutKey } from '../../src/attachment/layout.js';
+import {
+  checkLayout,
+  checkStyleName,
+  decodeSegment,
+  fixLayout,
+  idSegment,
+  layoutKey,
+  ownerOf,
+} from '../../src/attachment/format/index.js';
 import { checkKey } from '../../src/storage/key.js';
 
 const seeded = { seed: 20_262, numRuns: 300 };

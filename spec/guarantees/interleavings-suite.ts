@@ -1,7 +1,7 @@
 import { setTimeout } from 'node:timers/promises';
 import { transaction } from 'stash-magic/kysely';
 import * as assert from 'uvu/assert';
-import { Stage } from '../../src/attachment/stage.js';
+import { Stage } from '../../src/attachment/staging/index.js';
 import { failure } from '../support/treasures.js';
 import { describeSetup, warningsDuring, withApp } from './harness/install.js';
 import { SEEDED, seed } from './harness/operations.js';

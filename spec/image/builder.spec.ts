@@ -1,8 +1,8 @@
 import { Readable } from 'node:stream';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { ImageBuilder } from '../../src/image/builder.js';
-import { defaultSteps, focusSteps } from '../../src/image/steps.js';
+import { ImageBuilder } from '../../src/image/builder/builder.js';
+import { defaultSteps, focusSteps } from '../../src/image/builder/steps.js';
 import { formatOf, outputSize, stepsOf } from '../../src/image/style.js';
 
 function recorded() {

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { isGeometry, parseGeometry } from '../../src/image/geometry.js';
+import { isGeometry, parseGeometry } from '../../src/image/builder/geometry.js';
 import { outputSize } from '../../src/image/style.js';
 import { magick } from './fixtures.js';
 

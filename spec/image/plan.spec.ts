@@ -1,7 +1,7 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { still } from '../../src/image/headers/header.js';
-import { planJob } from '../../src/image/plan.js';
+import { planJob } from '../../src/image/plan/plan.js';
 import { formatOf, stepsOf } from '../../src/image/style.js';
 
 const photo = still(4000, 3000, false);

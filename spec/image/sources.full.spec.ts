@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import sharp from 'sharp';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { tokenize } from '../../src/image/tokenize.js';
+import { tokenize } from '../../src/image/builder/tokenize.js';
 import { engines, engineTest, failureOf, renderFiles, renderOne, sourceOf } from '../support/engines.js';
 import {
   assertColor,

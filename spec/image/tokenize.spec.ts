@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { joinWords, tokenize } from '../../src/image/tokenize.js';
+import { joinWords, tokenize } from '../../src/image/builder/tokenize.js';
 
 const seeded = { seed: 20_240_611, numRuns: 1000 };
 const awkward = fc.string({ unit: fc.constantFrom(...'ab \t\n\'"\\$`;*#é😀') });

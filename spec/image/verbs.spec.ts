@@ -1,6 +1,6 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { focusSteps } from '../../src/image/steps.js';
+import { focusSteps } from '../../src/image/builder/steps.js';
 import { outputSize, stepsOf } from '../../src/image/style.js';
 import { engineTest, failureOf, renderFiles, renderOne } from '../support/engines.js';
 import {

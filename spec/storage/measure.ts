@@ -58,8 +58,8 @@ async function start() {
     return { storage: s3({ client: connectS3(config), bucket: config.bucket }), stop };
   }
   const { connect, startDatabase } = await import('../support/databases.js');
-  const { databaseStorage } = await import('../../src/orm/kysely/database-storage.js');
-  const { databaseStorageMigration } = await import('../../src/orm/kysely/database-storage-migration.js');
+  const { databaseStorage } = await import('../../src/orm/kysely/storage/storage.js');
+  const { databaseStorageMigration } = await import('../../src/orm/kysely/storage/migration.js');
   const server = await startDatabase(subject);
   const db = connect(await server.createDatabase());
   await databaseStorageMigration().up(db);

@@ -8,7 +8,7 @@ const config = JSON.parse(json);
 
 async function openDatabase() {
   const { connect } = await import('../support/databases.js');
-  const { databaseStorage } = await import('../../src/orm/kysely/database-storage.js');
+  const { databaseStorage } = await import('../../src/orm/kysely/storage/storage.js');
   return databaseStorage(connect(config));
 }
 

@@ -1,6 +1,6 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { isAllowedHost, isPublicAddress } from '../../src/upload/address.js';
+import { isAllowedHost, isPublicAddress } from '../../src/upload/url/address.js';
 
 // These are pure functions: nothing here connects to anything.
 const list = (text) => text.trim().split(/\s+/);

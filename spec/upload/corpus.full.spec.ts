@@ -1,7 +1,7 @@
 import { basename, extname } from 'node:path';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { inspectFile } from '../../src/upload/inspect.js';
+import { inspectFile } from '../../src/upload/sniff/inspect.js';
 import { corpusTest, facts } from '../support/corpus.js';
 
 corpusTest('every corpus file keeps its type and extension', async () => {

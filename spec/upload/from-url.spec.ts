@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { brotliCompressSync, gzipSync } from 'node:zlib';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { fromUrl } from '../../src/upload/from-url.js';
+import { fromUrl } from '../../src/upload/url/from-url.js';
 import { assertArrives, assertFails, BYTES, withServer } from './support.js';
 
 // Every name leads to this file's own servers, so no spec asks a resolver or reaches another host.

@@ -2,14 +2,8 @@ import { validateHeaderValue } from 'node:http';
 import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import {
-  cleanName,
-  contentDisposition,
-  isActiveType,
-  repairUtf8,
-  splitName,
-  typeOfName,
-} from '../../src/upload/names.js';
+import { contentDisposition } from '../../src/storage/disposition.js';
+import { cleanName, isActiveType, repairUtf8, splitName, typeOfName } from '../../src/upload/names.js';
 
 const awkward = fc.constantFrom(...'./\\ "%\0\n\u202e\u0301\u200dée🗺', '\ud83d', '\udc00', '.jpg', '.tar.gz');
 const unit = fc.oneof(awkward, fc.string({ unit: 'binary', minLength: 1, maxLength: 1 }));

@@ -3,8 +3,8 @@ import { createServer, type RequestListener } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import * as assert from 'uvu/assert';
-import { inspectFile } from '../../src/upload/inspect.js';
 import { receive } from '../../src/upload/receive.js';
+import { inspectFile } from '../../src/upload/sniff/inspect.js';
 import { toUpload } from '../../src/upload/upload.js';
 import { filesUnder, tempFolder } from '../support/temp.js';
 

@@ -5,7 +5,7 @@ import { PassThrough, Readable, Stream } from 'node:stream';
 import { setImmediate } from 'node:timers/promises';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { provisional } from '../../src/upload/inspect.js';
+import { provisional } from '../../src/upload/sniff/inspect.js';
 import { fromPath } from '../../src/upload/sources.js';
 import { toUpload } from '../../src/upload/upload.js';
 import { tempFolder } from '../support/temp.js';

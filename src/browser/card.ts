@@ -1,5 +1,5 @@
-import type { Framing } from './dialog.js';
 import { added, button, create, type IconName, icon, part, setText } from './dom.js';
+import type { Framing } from './editor/dialog.js';
 import type { Item } from './item.js';
 import type { Settings } from './settings.js';
 

@@ -1,15 +1,15 @@
 import { Card } from './card.js';
-import { editFraming, type Framing } from './dialog.js';
 import { part } from './dom.js';
-import { checkFile, describeFailure } from './failures.js';
-import { watchForFiles } from './intake.js';
+import { editFraming, type Framing } from './editor/dialog.js';
 import { Item } from './item.js';
 import { onConfigure } from './options.js';
 import { type Settings, settingsOf } from './settings.js';
 import { Shell } from './shell.js';
-import { SubmitGuard } from './submit-guard.js';
 import type { TextKey } from './text.js';
-import { upload } from './transport.js';
+import { checkFile, describeFailure } from './upload/failures.js';
+import { watchForFiles } from './upload/intake.js';
+import { SubmitGuard } from './upload/submit-guard.js';
+import { upload } from './upload/transport.js';
 
 /** Runs one field. Each action changes the items, and `render` then brings the page in line. */
 export class Field {

@@ -1,6 +1,6 @@
 import { added, part } from './dom.js';
-import { Picture } from './picture.js';
-import type { Held } from './transport.js';
+import { Picture } from './editor/picture.js';
+import type { Held } from './upload/transport.js';
 
 const PLACEHOLDER = '__ref__';
 

@@ -2,12 +2,13 @@ import { statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
-import type { ModelClass } from '../attachment/adapter.js';
-import { declarationOf } from '../attachment/model.js';
-import { hasCode, invalidOption, loadPeer, StashError, show } from '../errors.js';
-import { isStorage } from '../maintenance/copy.js';
+import type { ModelClass } from '../attachment/model/index.js';
+import { declarationOf } from '../attachment/model/index.js';
+import { hasCode, invalidOption, StashError, show } from '../errors.js';
 import { exportedValues, modelsIn } from '../maintenance/models.js';
+import { loadPeer } from '../peers.js';
 import { disk } from '../storage/disk.js';
+import { isStorage } from '../storage/helpers.js';
 import type { Storage } from '../storage/storage.js';
 
 /** Gives the exports of the user's module. */

@@ -1,5 +1,5 @@
-import type { ModelClass } from '../attachment/adapter.js';
-import type { FileInfo } from '../attachment/file.js';
+import type { FileInfo } from '../attachment/format/index.js';
+import type { ModelClass } from '../attachment/model/index.js';
 
 type Read<M> = M extends ModelClass
   ? {

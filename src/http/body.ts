@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { Readable } from 'node:stream';
 import { messageOf, StashError } from '../errors.js';
-import { startTimer } from '../upload/timer.js';
+import { startTimer } from '../time.js';
 import { RequestError } from './errors.js';
 
 /** A web or Node request, or a framework's wrapper of one, such as Hono's `c.req` or Fastify's. */

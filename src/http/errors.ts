@@ -1,4 +1,4 @@
-import type { ValidationIssue } from '../attachment/messages.js';
+import type { ValidationIssue } from '../attachment/model/index.js';
 import { StashError } from '../errors.js';
 
 const STATUSES = {

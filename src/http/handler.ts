@@ -1,10 +1,10 @@
-import type { ModelClass } from '../attachment/adapter.js';
-import { modelOf, type StashModel } from '../attachment/model.js';
+import type { ModelClass } from '../attachment/model/index.js';
+import { modelOf, type StashModel } from '../attachment/model/index.js';
 import { invalidOption } from '../errors.js';
 import type { AuthorizeContext, Gate, Verdict } from './authorize.js';
-import { download, filePrefixes } from './downloads.js';
+import { download, filePrefixes } from './downloads/downloads.js';
 import { notFound, RequestError } from './errors.js';
-import { getUpload, postPresign, postUpload, type UploadSite } from './upload-routes.js';
+import { getUpload, postPresign, postUpload, type UploadSite } from './uploads/routes.js';
 
 interface HandlerOptions<M extends ModelClass = ModelClass, Locals = unknown> {
   models: readonly M[];

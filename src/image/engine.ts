@@ -1,4 +1,4 @@
-import type { Step } from './steps.js';
+import type { Step } from './builder/steps.js';
 
 export type OutputFormat = 'jpeg' | 'png' | 'gif' | 'webp' | 'avif' | 'tiff' | 'bmp' | 'heic';
 

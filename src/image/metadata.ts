@@ -1,8 +1,9 @@
 import { readFile } from 'node:fs/promises';
-import { invalidOption, loadPeer } from '../errors.js';
+import { invalidOption } from '../errors.js';
+import { loadPeer } from '../peers.js';
 import { withScratch } from '../scratch.js';
+import { parseGeometry } from './builder/geometry.js';
 import type { Engine, Source } from './engine.js';
-import { parseGeometry } from './geometry.js';
 import { decodePng } from './png-pixels.js';
 import { readHeader } from './probe.js';
 import { requirePeer } from './require-peer.js';

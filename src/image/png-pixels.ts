@@ -1,5 +1,5 @@
 import { inflateSync } from 'node:zlib';
-import type { Size } from './size.js';
+import type { Size } from './plan/size.js';
 
 const PALETTE = 3;
 const CHANNELS_BY_COLOR_TYPE: Record<number, number> = { 0: 1, 2: 3, 3: 1, 4: 2, 6: 4 };

@@ -1,5 +1,5 @@
+import { joinWords } from './builder/tokenize.js';
 import { type Deadline, timedOut } from './failures.js';
-import { joinWords } from './tokenize.js';
 
 export interface Outcome {
   command: string;

@@ -1,5 +1,6 @@
 import { createRequire } from 'node:module';
-import { hasCode, peerMissing } from '../errors.js';
+import { hasCode } from '../errors.js';
+import { peerMissing } from '../peers.js';
 
 /** `loadPeer` for callers that cannot wait. */
 export function requirePeer<T>(name: string, purpose: string): T {

@@ -1,11 +1,11 @@
 import { hasCode, invalidOption, StashError } from '../errors.js';
-import { ImageBuilder, type Runner } from './builder.js';
+import { ImageBuilder, type Runner } from './builder/builder.js';
+import { parseGeometry } from './builder/geometry.js';
+import type { Step } from './builder/steps.js';
 import type { OutputFormat } from './engine.js';
 import { EXTENSIONS } from './formats.js';
-import { parseGeometry } from './geometry.js';
-import { resolveSteps } from './resolve.js';
-import type { Size } from './size.js';
-import type { Step } from './steps.js';
+import { resolveSteps } from './plan/resolve.js';
+import type { Size } from './plan/size.js';
 
 export type Recipe<C> = string | ((image: ImageBuilder<never>, context: C) => ImageBuilder<never>);
 

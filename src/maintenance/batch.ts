@@ -1,9 +1,9 @@
 import { availableParallelism } from 'node:os';
-import type { Id } from '../attachment/adapter.js';
-import { type Attacher, attacherOf } from '../attachment/attacher.js';
-import type { StashModel } from '../attachment/model.js';
+import type { Id } from '../attachment/format/index.js';
+import type { StashModel } from '../attachment/model/index.js';
+import { type Attacher, attacherOf } from '../attachment/record/index.js';
+import { checkKeys, checkNumber } from '../check.js';
 import { hasCode, invalidOption, StashError, show, warn } from '../errors.js';
-import { checkKeys, checkNumber } from '../image/check.js';
 import { inParallel, recordsOf } from './rows.js';
 
 export interface BatchOptions {

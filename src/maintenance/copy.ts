@@ -1,12 +1,11 @@
-import type { Attacher } from '../attachment/attacher.js';
-import { randomHex, type StoredFile, sameUpload } from '../attachment/file.js';
-import { heldKey } from '../attachment/held.js';
-import { DAY, opaque } from '../attachment/housekeeping.js';
-import { fileReplaced } from '../attachment/read.js';
-import { Stage } from '../attachment/stage.js';
-import { listFolder } from '../attachment/sweep.js';
+import { randomHex, type StoredFile, sameUpload } from '../attachment/format/index.js';
+import type { Attacher } from '../attachment/record/index.js';
+import { heldKey, Stage } from '../attachment/staging/index.js';
+import { fileReplaced } from '../attachment/styles/index.js';
 import { invalidOption, StashError, warn } from '../errors.js';
-import { STORAGE_METHODS, type Storage } from '../storage/storage.js';
+import { isStorage, listFolder, opaque } from '../storage/helpers.js';
+import type { Storage } from '../storage/storage.js';
+import { DAY } from '../time.js';
 import { typeOfName } from '../upload/names.js';
 import { type BatchOptions, type BatchResult, checkBatch, runBatch } from './batch.js';
 import { belongsToRelative, type Models, modelsIn } from './models.js';
@@ -18,9 +17,6 @@ export interface CopyOptions extends BatchOptions {
   /** Default: each attachment's own storage. */
   to?: Storage;
 }
-
-export const isStorage = (value: unknown): value is Storage =>
-  STORAGE_METHODS.every((method) => typeof Reflect.get(Object(value), method) === 'function');
 
 /** Copies every stored file and its styles to another storage, under the same keys. The source is only read. */
 export async function copyFiles(given: Models, options: CopyOptions): Promise<BatchResult> {

@@ -1,5 +1,5 @@
-import type { Attacher } from '../attachment/attacher.js';
-import type { StoredFile } from '../attachment/file.js';
+import type { StoredFile } from '../attachment/format/index.js';
+import type { Attacher } from '../attachment/record/index.js';
 import { DEFAULT_THUMBNAIL, methods } from '../mixin/methods.js';
 
 /** Past these, ImageMagick's stock policy may have stopped the default thumbnail. */

@@ -1,15 +1,16 @@
-import type { Id, ModelClass } from '../attachment/adapter.js';
-import type { Attacher } from '../attachment/attacher.js';
-import { add, type Edit } from '../attachment/edits.js';
-import { writeEdits } from '../attachment/lifecycle.js';
-import { modelOf, type StashModel } from '../attachment/model.js';
-import { fileReplaced } from '../attachment/read.js';
+import type { Id } from '../attachment/format/index.js';
+import type { ModelClass } from '../attachment/model/index.js';
+import { modelOf, type StashModel } from '../attachment/model/index.js';
+import type { Attacher } from '../attachment/record/index.js';
+import { add, type Edit } from '../attachment/record/index.js';
+import { writeEdits } from '../attachment/save/index.js';
+import { fileReplaced } from '../attachment/styles/index.js';
 import { invalidOption, StashError, show } from '../errors.js';
 import { disk } from '../storage/disk.js';
+import { isStorage } from '../storage/helpers.js';
 import type { Storage } from '../storage/storage.js';
 import { Upload } from '../upload/upload.js';
 import { type BatchOptions, type BatchResult, checkBatch, runBatch } from './batch.js';
-import { isStorage } from './copy.js';
 import { checkPath, oldPath, PRESETS, type Preset, underscore } from './old-paths.js';
 
 export interface ImportOptions extends BatchOptions {

@@ -1,7 +1,8 @@
-import type { Id, ModelClass } from '../attachment/adapter.js';
-import { type Attacher, attacherOf } from '../attachment/attacher.js';
-import { type StoredFile, sameUpload } from '../attachment/file.js';
-import { declarationOf, modelOf, type StashModel } from '../attachment/model.js';
+import type { Id } from '../attachment/format/index.js';
+import { type StoredFile, sameUpload } from '../attachment/format/index.js';
+import type { ModelClass } from '../attachment/model/index.js';
+import { declarationOf, modelOf, type StashModel } from '../attachment/model/index.js';
+import { type Attacher, attacherOf } from '../attachment/record/index.js';
 import { StashError, show } from '../errors.js';
 import type { Storage } from '../storage/storage.js';
 

@@ -1,4 +1,4 @@
-import type { Id } from '../attachment/adapter.js';
+import type { Id } from '../attachment/format/index.js';
 import { invalidOption } from '../errors.js';
 
 /** Where each library keeps originals by default, below the application's public folder. */

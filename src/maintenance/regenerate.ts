@@ -1,7 +1,7 @@
-import type { Attacher } from '../attachment/attacher.js';
-import type { StoredFile } from '../attachment/file.js';
-import type { StashModel } from '../attachment/model.js';
-import { isStale, presentStyles, remakeStyles } from '../attachment/refresh.js';
+import type { StoredFile } from '../attachment/format/index.js';
+import type { StashModel } from '../attachment/model/index.js';
+import type { Attacher } from '../attachment/record/index.js';
+import { isStale, presentStyles, remakeStyles } from '../attachment/styles/index.js';
 import { invalidOption } from '../errors.js';
 import { type BatchOptions, type BatchResult, checkBatch, runBatch } from './batch.js';
 import { expectedStyles } from './expected.js';

@@ -1,6 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
-import type { Id } from '../attachment/adapter.js';
-import type { StashModel } from '../attachment/model.js';
+import type { Id } from '../attachment/format/index.js';
+import type { StashModel } from '../attachment/model/index.js';
 import { allFinished } from '../limit.js';
 import { firstId, idLike } from './models.js';
 

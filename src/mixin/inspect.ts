@@ -1,6 +1,6 @@
 import { inspect } from 'node:util';
-import { attacherOf } from '../attachment/attacher.js';
-import { declarationOf } from '../attachment/model.js';
+import { declarationOf } from '../attachment/model/index.js';
+import { attacherOf } from '../attachment/record/index.js';
 import { messageOf } from '../errors.js';
 import { isKnown } from './json.js';
 

@@ -1,7 +1,7 @@
-import { type Attacher, attachersOf } from '../attachment/attacher.js';
-import { type FileInfo, fileInfo } from '../attachment/file.js';
-import type { Entry } from '../attachment/incoming.js';
-import { fileUrl } from '../attachment/urls.js';
+import { fileUrl } from '../attachment/access/index.js';
+import { type FileInfo, fileInfo } from '../attachment/format/index.js';
+import type { Entry } from '../attachment/record/index.js';
+import { type Attacher, attachersOf } from '../attachment/record/index.js';
 
 /** A private file has no lasting URL, so its `url` and `styles` hold `null`. */
 export interface FileJson extends FileInfo {

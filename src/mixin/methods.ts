@@ -1,14 +1,28 @@
-import { copyFileTo, fileExists, filePath, fileRoot, openFile } from '../attachment/access.js';
-import { attacherOf } from '../attachment/attacher.js';
-import { fileInfo, fileItem, QUEUED } from '../attachment/file.js';
-import { addFiles, editFile, editFiles, removeFile, reorderFiles } from '../attachment/gallery.js';
-import { ensureStyle, runnerFor } from '../attachment/runner.js';
-import { Target } from '../attachment/target.js';
-import { fileUrl, type SignedUrlOptions, signedUrl } from '../attachment/urls.js';
+import {
+  copyFileTo,
+  fileExists,
+  filePath,
+  fileRoot,
+  fileUrl,
+  openFile,
+  type SignedUrlOptions,
+  signedUrl,
+} from '../attachment/access/index.js';
+import { fileInfo, fileItem, QUEUED } from '../attachment/format/index.js';
+import { attacherOf, Target } from '../attachment/record/index.js';
+import {
+  addFiles,
+  editFile,
+  editFiles,
+  ensureStyle,
+  removeFile,
+  reorderFiles,
+  runnerFor,
+} from '../attachment/save/index.js';
 import { hasCode, warn } from '../errors.js';
-import { ImageBuilder } from '../image/builder.js';
-import { fileField } from './field.js';
-import { imageTag } from './image-tag.js';
+import { fileField } from '../html/form/field.js';
+import { imageTag } from '../html/image-tag.js';
+import { ImageBuilder } from '../image/builder/builder.js';
 import type { StashMethods } from './types.js';
 
 export const DEFAULT_THUMBNAIL = 'stash_thumb.gif';

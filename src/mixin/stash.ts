@@ -1,9 +1,13 @@
 import { inspect } from 'node:util';
-import type { Adapter, ModelClass } from '../attachment/adapter.js';
-import { attacherOf } from '../attachment/attacher.js';
-import { checkDeclaration } from '../attachment/check-options.js';
-import { declarationOf, declareModel, publicRootOf, setPublicRoot } from '../attachment/model.js';
-import type { Declaration } from '../attachment/options.js';
+import type { Adapter, Declaration, ModelClass } from '../attachment/model/index.js';
+import {
+  checkDeclaration,
+  declarationOf,
+  declareModel,
+  publicRootOf,
+  setPublicRoot,
+} from '../attachment/model/index.js';
+import { attacherOf } from '../attachment/record/index.js';
 import { invalidOption, StashError } from '../errors.js';
 import { inspectView } from './inspect.js';
 import { filesJson } from './json.js';

@@ -1,13 +1,12 @@
 import type { Readable } from 'node:stream';
-import type { ModelClass } from '../attachment/adapter.js';
-import type { FileChanges, FileDataChanges } from '../attachment/edits.js';
-import type { FileInfo, FileItem, FileValue } from '../attachment/file.js';
-import type { AttachmentOptions, ModelOptions } from '../attachment/options.js';
-import type { SignedUrlOptions } from '../attachment/urls.js';
-import type { ImageBuilder } from '../image/builder.js';
+import type { SignedUrlOptions } from '../attachment/access/index.js';
+import type { FileInfo, FileItem, FileValue } from '../attachment/format/index.js';
+import type { AttachmentOptions, ModelClass, ModelOptions } from '../attachment/model/index.js';
+import type { FileChanges, FileDataChanges } from '../attachment/record/index.js';
+import type { FileFieldOptions } from '../html/form/field.js';
+import type { ImageTagOptions } from '../html/image-tag.js';
+import type { ImageBuilder } from '../image/builder/builder.js';
 import type { UploadInput } from '../upload/upload.js';
-import type { FileFieldOptions } from './field.js';
-import type { ImageTagOptions } from './image-tag.js';
 import type { FileJson } from './json.js';
 
 /** Keys of your own are welcome, and come back in `stashReflection`. */

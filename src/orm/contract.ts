@@ -1,4 +1,4 @@
-import type { Id, Row } from '../attachment/adapter.js';
+import type { Id, Row } from '../attachment/format/index.js';
 
 export type Dialect = 'sqlite' | 'postgres' | 'mysql';
 

@@ -1,8 +1,8 @@
-import { attacherOf, attachersOf } from '../attachment/attacher.js';
-import type { FileItem, FileValue } from '../attachment/file.js';
-import { resetFiles, setFilesAside, validateFiles } from '../attachment/lifecycle.js';
-import type { ValidationIssue } from '../attachment/messages.js';
-import { declarationOf } from '../attachment/model.js';
+import type { FileItem, FileValue } from '../attachment/format/index.js';
+import type { ValidationIssue } from '../attachment/model/index.js';
+import { declarationOf } from '../attachment/model/index.js';
+import { attacherOf, attachersOf } from '../attachment/record/index.js';
+import { resetFiles, setFilesAside, validateFiles } from '../attachment/save/index.js';
 import { StashError } from '../errors.js';
 import { filesJson } from '../mixin/json.js';
 

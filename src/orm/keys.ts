@@ -1,4 +1,4 @@
-import type { Id } from '../attachment/adapter.js';
+import type { Id } from '../attachment/format/index.js';
 import { hasCode } from '../errors.js';
 import type { Dialect } from './contract.js';
 

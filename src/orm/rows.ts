@@ -1,14 +1,15 @@
 import { createHash } from 'node:crypto';
 import { inspect } from 'node:util';
-import type { Id, LockedRow, Row } from '../attachment/adapter.js';
-import { recordGone } from '../attachment/lifecycle.js';
-import { declarationOf } from '../attachment/model.js';
+import type { Id, Row } from '../attachment/format/index.js';
+import type { LockedRow } from '../attachment/model/index.js';
+import { declarationOf } from '../attachment/model/index.js';
+import { recordGone } from '../attachment/save/index.js';
 import { hasCode, invalidOption, StashError } from '../errors.js';
 import type { Selection, Table } from './contract.js';
-import { internals } from './database.js';
 import { attachmentNames } from './files.js';
 import { asKey, isRefusedKey, mayBeRefused } from './keys.js';
-import type { Transactions } from './transactions.js';
+import { internals } from './transactions/database.js';
+import type { Transactions } from './transactions/transactions.js';
 
 const MAX_ATTEMPTS = 5;
 const ROW_SECURITY = /42501|row-level security/;

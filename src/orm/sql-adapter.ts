@@ -1,10 +1,17 @@
-import type { Adapter, Id, ModelClass, Row } from '../attachment/adapter.js';
-import { type Change, rolledBack } from '../attachment/change.js';
-import { recordGone, resetFiles, stageDestroy, stageSave } from '../attachment/lifecycle.js';
-import { postponed, postponing, thenRun } from './context.js';
+import type { Id, Row } from '../attachment/format/index.js';
+import type { Adapter, ModelClass } from '../attachment/model/index.js';
+import {
+  type Change,
+  recordGone,
+  resetFiles,
+  rolledBack,
+  stageDestroy,
+  stageSave,
+} from '../attachment/save/index.js';
 import type { Table } from './contract.js';
 import { Rows } from './rows.js';
-import type { Scope } from './scope.js';
+import { postponed, postponing, thenRun } from './transactions/context.js';
+import type { Scope } from './transactions/scope.js';
 
 /** What is particular to one ORM's records. */
 export interface Orm<Handle, R extends object> extends Pick<Adapter<R>, 'install' | 'id' | 'read' | 'write'> {

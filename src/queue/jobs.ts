@@ -1,9 +1,7 @@
-import { unpackId } from '../attachment/adapter.js';
-import { attacherOf } from '../attachment/attacher.js';
-import { type Identity, sameUpload } from '../attachment/file.js';
-import type { StashModel } from '../attachment/model.js';
-import type { StyleJob } from '../attachment/options.js';
-import { runStyleJob } from '../attachment/refresh.js';
+import { type Identity, sameUpload, unpackId } from '../attachment/format/index.js';
+import type { StashModel, StyleJob } from '../attachment/model/index.js';
+import { attacherOf } from '../attachment/record/index.js';
+import { runStyleJob } from '../attachment/styles/index.js';
 import { hasCode, StashError, show } from '../errors.js';
 import { regenerateFile, type Scope } from '../maintenance/regenerate.js';
 

@@ -1,8 +1,7 @@
 import { Queue as BullQueue, type ConnectionOptions } from 'bullmq';
-import type { StashModel } from '../attachment/model.js';
-import type { Queue, StyleJob } from '../attachment/options.js';
+import type { Queue, StashModel, StyleJob } from '../attachment/model/index.js';
+import { checkKeys, checkNumber } from '../check.js';
 import { invalidOption, messageOf, StashError } from '../errors.js';
-import { checkKeys, checkNumber } from '../image/check.js';
 
 export interface BullmqOptions {
   /** As BullMQ takes it: `{ host, port }`, `{ url }` or a client. */

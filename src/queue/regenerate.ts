@@ -1,5 +1,5 @@
 import { setTimeout } from 'node:timers/promises';
-import { packId } from '../attachment/adapter.js';
+import { packId } from '../attachment/format/index.js';
 import { StashError, warn } from '../errors.js';
 import type { BatchResult } from '../maintenance/batch.js';
 import { type Models, modelsIn } from '../maintenance/models.js';

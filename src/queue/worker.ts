@@ -1,8 +1,8 @@
 import { availableParallelism } from 'node:os';
 import { UnrecoverableError, Worker } from 'bullmq';
-import { type Id, unpackId } from '../attachment/adapter.js';
+import { type Id, unpackId } from '../attachment/format/index.js';
+import { checkKeys, checkNumber } from '../check.js';
 import { messageOf, StashError, warn } from '../errors.js';
-import { checkKeys, checkNumber } from '../image/check.js';
 import { allFinished } from '../limit.js';
 import { type Models, modelsIn } from '../maintenance/models.js';
 import { isHopeless, type Job, runJob } from './jobs.js';

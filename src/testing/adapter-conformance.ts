@@ -1,4 +1,4 @@
-import type { ModelClass } from '../attachment/adapter.js';
+import type { ModelClass } from '../attachment/model/index.js';
 import { hasCode, invalidOption, messageOf, StashError } from '../errors.js';
 import { memory } from '../storage/memory.js';
 import { AdapterProbe, type AdapterSubject, attachments } from './adapter-probe.js';

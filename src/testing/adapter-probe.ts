@@ -1,7 +1,8 @@
 import { readFile, writeFile } from 'node:fs/promises';
 import { text } from 'node:stream/consumers';
-import type { Adapter, Id, ModelClass } from '../attachment/adapter.js';
-import { modelOf } from '../attachment/model.js';
+import type { Id } from '../attachment/format/index.js';
+import type { Adapter, ModelClass } from '../attachment/model/index.js';
+import { modelOf } from '../attachment/model/index.js';
 import type { Attachments, FileProperties, StashMethods } from '../mixin/types.js';
 import type { Storage } from '../storage/storage.js';
 import { expectSame } from './storage-probe.js';

@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream';
 import { setTimeout } from 'node:timers/promises';
 import { allFinished } from '../limit.js';
-import { doctor } from '../maintenance/doctor.js';
+import { doctor } from '../maintenance/doctor/doctor.js';
 import { regenerate } from '../maintenance/regenerate.js';
 import { type AdapterRules, file } from './adapter-probe.js';
 import { expectRejection, expectSame, OPTIONS } from './storage-probe.js';

@@ -1,4 +1,4 @@
-import { modelOf } from '../attachment/model.js';
+import { modelOf } from '../attachment/model/index.js';
 import { type AdapterProbe, type AdapterRules, file } from './adapter-probe.js';
 import { expectRejection, expectSame } from './storage-probe.js';
 

@@ -1,17 +1,15 @@
 import { readFile } from 'node:fs/promises';
 import { Readable } from 'node:stream';
-import type { Id } from '../attachment/adapter.js';
-import type { Attacher } from '../attachment/attacher.js';
-import { type FileInfo, fileInfo, type StoredFile } from '../attachment/file.js';
-import { statStored } from '../attachment/read.js';
-import { remakeStyles } from '../attachment/refresh.js';
-import { publish } from '../attachment/restyle.js';
+import type { Id } from '../attachment/format/index.js';
+import { type FileInfo, fileInfo, type StoredFile } from '../attachment/format/index.js';
+import type { Attacher } from '../attachment/record/index.js';
+import { publish, remakeStyles, statStored } from '../attachment/styles/index.js';
+import { checkKeys } from '../check.js';
 import { StashError } from '../errors.js';
-import { checkKeys } from '../image/check.js';
 import { runBatch } from '../maintenance/batch.js';
 import { type Models, modelsIn } from '../maintenance/models.js';
 import { typeOfName } from '../upload/names.js';
-import { UNKNOWN_TYPE } from '../upload/types.js';
+import { UNKNOWN_TYPE } from '../upload/sniff/types.js';
 import { canSample, sampleBytes } from './sample-upload.js';
 
 export interface FixtureOptions {

@@ -1,7 +1,7 @@
+import { checkKeys, checkNumber } from '../check.js';
 import { invalidOption } from '../errors.js';
-import { checkKeys, checkNumber } from '../image/check.js';
 import { typeOfName } from '../upload/names.js';
-import { normalType, UNKNOWN_TYPE, usualExtension } from '../upload/types.js';
+import { normalType, UNKNOWN_TYPE, usualExtension } from '../upload/sniff/types.js';
 import { type Canvas, gif, jpeg, png, webp } from './sample-images.js';
 
 export interface SampleOptions {

@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
-import { typeOfExtension, UNKNOWN_TYPE } from './types.js';
+import { typeOfExtension, UNKNOWN_TYPE } from './sniff/types.js';
 
-export { isActiveType } from './types.js';
+export { isActiveType } from './sniff/types.js';
 
 const MAX_NAME_BYTES = 255;
 const EXTENSION = /(?<=.)\.(tar\.(?:gz|bz2|xz|zst|lz4?|lzma|br|z)|[a-z\d]{1,16})$/is;
@@ -42,16 +42,4 @@ function trimName(name: string): string {
 export function repairUtf8(text: string): string {
   const bytes = Buffer.from(text, 'latin1');
   return bytes.toString('latin1') === text && isUtf8(bytes) ? bytes.toString() : text;
-}
-
-/** An RFC 6266 header value: an ASCII name for old clients, and the true one where that differs. */
-export function contentDisposition(kind: 'inline' | 'attachment', name?: string): string {
-  const fileName = cleanName(name);
-  if (!fileName) return kind;
-  const unaccented = fileName.normalize('NFD').replace(/\p{M}/gu, '');
-  const ascii = unaccented.replace(/[^ -~]|["%\\]/gu, '_');
-  const header = `${kind}; filename="${ascii}"`;
-  if (ascii === fileName) return header;
-  const percent = (character: string) => `%${character.charCodeAt(0).toString(16).toUpperCase()}`;
-  return `${header}; filename*=UTF-8''${encodeURIComponent(fileName).replace(/['()*]/g, percent)}`;
 }

@@ -2,8 +2,8 @@ import { type FileHandle, open, rm } from 'node:fs/promises';
 import { addAbortSignal, type Readable } from 'node:stream';
 import { StashError, show } from '../errors.js';
 import { limiter } from '../limit.js';
+import { startTimer } from '../time.js';
 import { sourceError, tooLarge, writeError } from './failures.js';
-import { startTimer } from './timer.js';
 import type { Opened, Upload } from './upload.js';
 
 export interface ReceiveLimits {

@@ -1,5 +1,5 @@
-import { attacherOf } from '../../../src/attachment/attacher.js';
-import { remakeStyles } from '../../../src/attachment/refresh.js';
+import { attacherOf } from '../../../src/attachment/record/index.js';
+import { remakeStyles } from '../../../src/attachment/styles/index.js';
 
 export const SEEDED = { map: 'old', photos: ['first', 'second'] };
 

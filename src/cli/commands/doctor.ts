@@ -1,6 +1,6 @@
 import { StashError } from '../../errors.js';
-import { doctor as examine } from '../../maintenance/doctor.js';
-import type { Finding } from '../../maintenance/findings.js';
+import { doctor as examine } from '../../maintenance/doctor/doctor.js';
+import type { Finding } from '../../maintenance/doctor/findings.js';
 import { COMMON_FLAGS } from '../batch.js';
 import { command, EXIT, list, wholeNumber } from '../command.js';
 import { chooseModels } from '../load.js';

@@ -1,4 +1,4 @@
-import { modelOf } from '../../attachment/model.js';
+import { modelOf } from '../../attachment/model/index.js';
 import { StashError } from '../../errors.js';
 import { importFiles } from '../../maintenance/import.js';
 import { PRESETS, type Preset } from '../../maintenance/old-paths.js';

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
-import { loadPeer, messageOf } from '../../errors.js';
+import { messageOf } from '../../errors.js';
+import { loadPeer } from '../../peers.js';
 import { command, EXIT, wholeNumber } from '../command.js';
 import { chooseModels } from '../load.js';
 import { note, print } from '../output.js';

@@ -1,4 +1,4 @@
-import type { Point, Size } from '../size.js';
+import type { Point, Size } from '../plan/size.js';
 
 export interface Animation {
   /** How often it plays; 0 is for ever. */

@@ -1,4 +1,4 @@
-import type { Plan, Stage, Target } from '../plan.js';
+import type { Plan, Stage, Target } from '../plan/plan.js';
 import { type Assets, operationArgs } from './operations.js';
 
 /** Gives the arguments that write the current image to the target's file. */

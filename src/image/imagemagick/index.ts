@@ -1,13 +1,13 @@
 import { availableParallelism } from 'node:os';
+import { checkKeys, checkNumber } from '../../check.js';
 import { invalidOption } from '../../errors.js';
 import { limiter } from '../../limit.js';
 import { withScratch } from '../../scratch.js';
-import { checkKeys, checkNumber } from '../check.js';
 import type { Engine, Job, Source } from '../engine.js';
 import { Deadline } from '../failures.js';
 import { PDF, RASTER_TYPES } from '../formats.js';
 import { firstPage } from '../pdf.js';
-import { loadMarks } from '../watermark.js';
+import { loadMarks } from '../plan/watermark.js';
 import { findFont, type Installation, locate, readableFormats } from './locate.js';
 import { render } from './render.js';
 import { Session } from './session.js';

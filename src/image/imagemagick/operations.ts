@@ -1,11 +1,11 @@
-import { captionArgs, stepArgs } from '../args.js';
-import type { Gravity } from '../check.js';
-import { isOpaque } from '../color.js';
-import { layOutCaption, layOutWatermark } from '../overlays.js';
-import type { Operation } from '../resolve.js';
-import { type Point, place, type Size } from '../size.js';
-import type { CaptionStep, WatermarkStep } from '../steps.js';
-import { type Marks, markOf } from '../watermark.js';
+import { captionArgs, stepArgs } from '../builder/args.js';
+import type { Gravity } from '../builder/check.js';
+import { isOpaque } from '../builder/color.js';
+import { layOutCaption, layOutWatermark } from '../builder/overlays.js';
+import type { CaptionStep, WatermarkStep } from '../builder/steps.js';
+import type { Operation } from '../plan/resolve.js';
+import { type Point, place, type Size } from '../plan/size.js';
+import { type Marks, markOf } from '../plan/watermark.js';
 
 export interface Assets {
   marks: Marks;

@@ -1,7 +1,7 @@
 import { setImmediate } from 'node:timers/promises';
 import sharp, { type Sharp } from 'sharp';
 import type { Deadline } from '../failures.js';
-import type { Size } from '../size.js';
+import type { Size } from '../plan/size.js';
 
 /** Decoded sRGB pixels. Frames are stacked from top to bottom, and the size is that of one. */
 export interface Bitmap extends Size {

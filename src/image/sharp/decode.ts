@@ -6,9 +6,9 @@ import { corrupt, type Deadline, JPEG_DAMAGE, timedOut, tooLarge } from '../fail
 import { SVG } from '../formats.js';
 import { type Header, patched, still } from '../headers/header.js';
 import { gammaToApply, profileToApply } from '../icc.js';
-import type { Plan } from '../plan.js';
+import type { Plan } from '../plan/plan.js';
+import { fitsIn, type Size, scaled } from '../plan/size.js';
 import { readHeader } from '../probe.js';
-import { fitsIn, type Size, scaled } from '../size.js';
 import { type Bitmap, mapValues, toBitmap } from './bitmap.js';
 
 export interface Input {

@@ -1,14 +1,15 @@
 import { availableParallelism } from 'node:os';
-import { hasCode, invalidOption, loadPeer } from '../../errors.js';
+import { checkKeys, checkNumber } from '../../check.js';
+import { hasCode, invalidOption } from '../../errors.js';
 import { limiter } from '../../limit.js';
+import { loadPeer } from '../../peers.js';
 import { Scratch, withScratch } from '../../scratch.js';
-import { checkKeys, checkNumber } from '../check.js';
 import type { Engine, Job, Output, Source } from '../engine.js';
 import { Deadline } from '../failures.js';
 import { PDF, RASTER_TYPES, SVG } from '../formats.js';
 import { defaultEngine } from '../imagemagick/index.js';
 import { firstPage } from '../pdf.js';
-import { loadMarks } from '../watermark.js';
+import { loadMarks } from '../plan/watermark.js';
 
 export interface SharpOptions {
   /** How many images may be in work at once. Default: the number of cores. */

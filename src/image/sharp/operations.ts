@@ -1,8 +1,8 @@
 import type { Sharp } from 'sharp';
 import { StashError } from '../../errors.js';
-import { SEPIA } from '../args.js';
-import type { Branch } from '../plan.js';
-import { sameSize } from '../size.js';
+import { SEPIA } from '../builder/args.js';
+import type { Branch } from '../plan/plan.js';
+import { sameSize } from '../plan/size.js';
 import { type Bitmap, mapFrames, mapValues, open, toBitmap } from './bitmap.js';
 import { type Assets, caption, watermark } from './overlays.js';
 

@@ -1,12 +1,12 @@
 import sharp, { type OverlayOptions } from 'sharp';
 import { messageOf } from '../../errors.js';
-import type { Gravity } from '../check.js';
-import { TRANSPARENT } from '../color.js';
+import type { Gravity } from '../builder/check.js';
+import { TRANSPARENT } from '../builder/color.js';
+import { layOutCaption, layOutWatermark } from '../builder/overlays.js';
+import type { CaptionStep, WatermarkStep } from '../builder/steps.js';
 import type { Deadline } from '../failures.js';
-import { layOutCaption, layOutWatermark } from '../overlays.js';
-import { place, type Size } from '../size.js';
-import type { CaptionStep, WatermarkStep } from '../steps.js';
-import { type Marks, markOf } from '../watermark.js';
+import { place, type Size } from '../plan/size.js';
+import { type Marks, markOf } from '../plan/watermark.js';
 import { type Bitmap, mapFrames, open, toBitmap } from './bitmap.js';
 
 export interface Assets {

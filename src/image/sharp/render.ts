@@ -5,7 +5,7 @@ import { allFinished } from '../../limit.js';
 import type { Output, Source } from '../engine.js';
 import { ImageFailure, timedOut } from '../failures.js';
 import { isAnimation } from '../headers/header.js';
-import { planJob, type Stage, type Target } from '../plan.js';
+import { planJob, type Stage, type Target } from '../plan/plan.js';
 import { type Bitmap, open, withinTime } from './bitmap.js';
 import { type Decoded, decode, inputOf, isTimeout } from './decode.js';
 import { apply } from './operations.js';

@@ -1,5 +1,5 @@
-export type { RecordClass, RecordMethods } from '../record-types.js';
-export { databaseStorage } from './database-storage.js';
-export { databaseStorageMigration } from './database-storage-migration.js';
+export type { RecordClass, RecordMethods } from '../record/types.js';
 export { model } from './model.js';
+export { databaseStorageMigration } from './storage/migration.js';
+export { databaseStorage } from './storage/storage.js';
 export { transaction } from './transaction.js';

@@ -1,6 +1,6 @@
 import { type Kysely, sql, type Transaction } from 'kysely';
 import type { Database } from '../contract.js';
-import { database, internals } from '../database.js';
+import { database, internals } from '../transactions/database.js';
 import { dialectOf } from './dialect.js';
 
 /** Any Kysely, for queries whose table is known only at run time. */

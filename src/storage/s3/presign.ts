@@ -1,6 +1,7 @@
 import { GetObjectCommand, type S3Client } from '@aws-sdk/client-s3';
-import { invalidOption, loadPeer, StashError } from '../../errors.js';
-import { contentDisposition } from '../../upload/names.js';
+import { invalidOption, StashError } from '../../errors.js';
+import { loadPeer } from '../../peers.js';
+import { contentDisposition } from '../disposition.js';
 import type { Address } from './copy.js';
 
 /** The longest life of a Signature Version 4. */

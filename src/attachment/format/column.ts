@@ -1,0 +1,89 @@
+import { isObject } from '../../check.js';
+import { splitName, typeOfName } from '../../upload/names.js';
+import type { StoredFile } from './file.js';
+import { parseRubyHash } from './ruby.js';
+
+const isText = (value: unknown) => typeof value === 'string';
+const isCount = (value: unknown) => Number.isSafeInteger(value) && (value as number) >= 0;
+const isWord = (value: unknown) => isText(value) && /^[a-z0-9]+$/i.test(value);
+const isFileName = (value: unknown) => isText(value) && /^(?!\.\.?$)[^/\\\p{Cc}]+$/u.test(value);
+
+/** The stored format: each field's short key, and what it may hold. */
+const EXTRAS = [
+  ['token', 't', isWord],
+  ['width', 'w', isCount],
+  ['height', 'h', isCount],
+  ['originalName', 'n', isText],
+  ['stylesHash', 's', isWord],
+  ['revision', 'v', isCount],
+  ['key', 'k', isWord],
+  ['layout', 'p', isText],
+  ['styleNames', 'x', (value: unknown) => Array.isArray(value) && value.every(isFileName)],
+  ['metadata', 'm', isObject],
+  ['data', 'd', isObject],
+] as const;
+
+const COLUMN_BYTES = 255;
+
+export function encodeColumn(files: readonly StoredFile[], many: boolean): string | null {
+  const [first] = files;
+  if (!first) return null;
+  return JSON.stringify(many ? files.map(toJson) : toJson(first));
+}
+
+/** Takes text, or what a driver has parsed from a JSON column. Throws a plain reason if it cannot be read. */
+export function decodeColumn(value: unknown, many: boolean): StoredFile[] {
+  const parsed = isText(value) ? parseText(value) : value;
+  if (parsed == null) return [];
+  if (!Array.isArray(parsed)) return [fromJson(parsed)];
+  if (!many) throw new Error('it holds a list, but the attachment does not declare many: true');
+  return parsed.map(fromJson);
+}
+
+export function isRubyColumn(value: unknown): value is string {
+  return isText(value) && /^\s*\{\s*(?::|[a-z]|"\w+"\s*=>)/.test(value);
+}
+
+/** Shortens the uploaded name's stem until the default keys fit `varchar(255)`, now and after any update. */
+export function fitOriginalName(file: StoredFile): string | undefined {
+  if (!file.originalName) return undefined;
+  const { name, type, size, width, height } = file;
+  const longest = { name, type, size, width, height, token: 'x'.repeat(24), stylesHash: 'x'.repeat(8) };
+  const fits = (originalName: string) =>
+    Buffer.byteLength(JSON.stringify(toJson({ ...longest, revision: 99_999, originalName }))) <= COLUMN_BYTES;
+  if (fits(file.originalName)) return file.originalName;
+
+  const { stem } = splitName(file.originalName);
+  const ending = file.originalName.slice(stem.length);
+  const letters = Array.from(new Intl.Segmenter().segment(stem), ({ segment }) => segment);
+  while (letters.length && !fits(letters.join('') + ending)) letters.pop();
+  return letters.length ? letters.join('') + ending : undefined;
+}
+
+function parseText(text: string): unknown {
+  if (text.trim() === '') return null;
+  return isRubyColumn(text) ? parseRubyHash(text) : JSON.parse(text);
+}
+
+function toJson(file: StoredFile): object {
+  const extras = Object.fromEntries(EXTRAS.map(([field, key]) => [key, file[field]]));
+  return { name: file.name, type: file.type, size: file.size, ...extras, ...file.unknown };
+}
+
+function fromJson(json: unknown): StoredFile {
+  if (!isObject(json)) throw new Error('it is not an object');
+  const { name, type, size, ...unknown } = json;
+  if (!isFileName(name)) throw new Error('its name is not a plain file name');
+  if (type != null && !isText(type)) throw new Error('its type is not text');
+  if (!isCount(size)) throw new Error('its size is not a whole number');
+
+  const file: Record<string, unknown> = { name, type: type || typeOfName(name as string), size };
+  for (const [field, key, isValid] of EXTRAS) {
+    if (unknown[key] === undefined) continue;
+    if (!isValid(unknown[key])) throw new Error(`its "${key}" is not valid`);
+    file[field] = unknown[key];
+    delete unknown[key];
+  }
+  if (Object.keys(unknown).length) file.unknown = unknown;
+  return file as unknown as StoredFile;
+}

@@ -1,0 +1,161 @@
+import { messageOf, StashError, show } from '../../errors.js';
+import type { PutOptions, Storage } from '../../storage/storage.js';
+import { typeOfName } from '../../upload/names.js';
+import { matchesType } from '../../upload/sniff/types.js';
+import type { Id, Row } from '../format/index.js';
+import {
+  decodeColumn,
+  encodeColumn,
+  fileInfo,
+  layoutKey,
+  nameOf,
+  ownerOf,
+  type StoredFile,
+} from '../format/index.js';
+import { describeProblem, type Problem, type ValidationIssue } from './messages.js';
+import type { AttachmentOptions, ColumnSource } from './options.js';
+import type { ModelSettings } from './settings.js';
+import { compileStyles, hashPlans, type Plan, planStyle, type Style } from './styles.js';
+
+const DEFAULT_LIMITS = { maxSize: 100_000_000, maxPixels: 250_000_000, timeout: 60_000 };
+
+/** A class that mixes in `stash()`. It is declared here so that this file need not import its builder. */
+export interface StashModel extends ModelSettings {
+  readonly attachments: ReadonlyMap<string, Attachment>;
+  readonly storages: Storage[];
+  readonly mainStorage: Storage;
+  attachment(attr: string): Attachment;
+}
+
+/** One attachment of one model: what it declares, where its files go and how its column reads. */
+export class Attachment {
+  readonly styles: ReadonlyMap<string, Style>;
+  readonly many: boolean;
+  readonly limits: typeof DEFAULT_LIMITS;
+
+  constructor(
+    readonly model: StashModel,
+    readonly attr: string,
+    readonly options: AttachmentOptions,
+  ) {
+    this.styles = compileStyles(options, `attachments.${attr}`);
+    this.many = options.many === true;
+    this.limits = {
+      maxSize: options.maxSize ?? DEFAULT_LIMITS.maxSize,
+      maxPixels: options.maxPixels ?? DEFAULT_LIMITS.maxPixels,
+      timeout: options.timeout ?? DEFAULT_LIMITS.timeout,
+    };
+  }
+
+  get storage(): Storage {
+    return this.options.storage ?? this.model.storage ?? this.model.noStorage();
+  }
+
+  /** Where an upload that was held for this attachment may be. */
+  get holdingPlaces(): Storage[] {
+    return [...new Set([this.storage, this.model.storage ?? this.storage, ...this.model.storages])];
+  }
+
+  /** `Treasure 1's map`, for messages. */
+  label(id: Id | null | undefined): string {
+    return `${this.model.name} ${id ?? '(unsaved)'}'s ${this.attr}`;
+  }
+
+  putOptions(type: string): PutOptions {
+    return { type, options: this.options.storageOptions };
+  }
+
+  decode(value: unknown, id: Id | null | undefined): StoredFile[] {
+    try {
+      return decodeColumn(value, this.many);
+    } catch (cause) {
+      throw new StashError(
+        'COLUMN_UNREADABLE',
+        `${this.label(id)} cannot be read (${messageOf(cause)}): ${show(value)}. Its files are untouched. ` +
+          'Correct the column, or assign a new file or null.',
+        { cause },
+      );
+    }
+  }
+
+  /** What a row names. A column that was not read must never pass for an empty one. */
+  filesIn(row: Row | null | undefined, id: Id): StoredFile[] {
+    if (!row || row[this.attr] !== undefined) return this.decode(row?.[this.attr], id);
+    throw new StashError(
+      'COLUMN_MISSING',
+      `${this.model.name}'s table has no column ${show(this.attr)}. Add a nullable text column of that name.`,
+    );
+  }
+
+  /** The attachment's column, and those that `columns` copies facts into. */
+  columnsFor(files: readonly StoredFile[]): Row {
+    const [file] = files;
+    const copies = Object.entries(this.options.columns ?? {}).map(([column, source]) => [
+      column,
+      (file && factOf(file, source)) ?? null,
+    ]);
+    return { ...Object.fromEntries(copies), [this.attr]: encodeColumn(files, this.many) };
+  }
+
+  keyOf(id: Id, file: StoredFile, style?: string): string {
+    if (file.layout) return layoutKey(file.layout, id, file, style);
+    return this.model.folderOf(id) + nameOf(this.attr, file, style);
+  }
+
+  /** The keys that a file's column entry spells out. The default layout's styles are not among them. */
+  recordedKeys(id: Id, file: StoredFile): string[] {
+    return [undefined, ...(file.styleNames ?? [])].map((style) => this.keyOf(id, file, style));
+  }
+
+  owns(id: Id, file: StoredFile, key: string): boolean {
+    if (this.recordedKeys(id, file).includes(key)) return true;
+    const folder = this.model.folderOf(id);
+    if (file.layout || !key.startsWith(folder)) return false;
+    const owner = ownerOf(key.slice(folder.length));
+    return owner.attr === this.attr && owner.key === file.key;
+  }
+
+  canMake({ processor }: Style, file: StoredFile): boolean {
+    if (!processor) return this.canDraw(file);
+    return !processor.types || matchesType(file.type, processor.types);
+  }
+
+  canDraw({ type, name, token }: StoredFile): boolean {
+    const { engine } = this.model;
+    // A row from elsewhere holds whatever type the browser claimed, such as image/pjpeg.
+    return engine.reads(type) || (!token && engine.reads(typeOfName(name)));
+  }
+
+  /** A picture that the engine reads, as opposed to a document whose first page it can draw. */
+  isImage(file: StoredFile): boolean {
+    return (
+      this.canDraw(file) && file.type !== 'application/pdf' && typeOfName(file.name) !== 'application/pdf'
+    );
+  }
+
+  /** The declared styles that this file can have, lazy ones included. */
+  stylesFor(file: StoredFile): Style[] {
+    return [...this.styles.values()].filter((style) => this.canMake(style, file));
+  }
+
+  plan(styles: readonly Style[], record: object, file: StoredFile): Plan[] {
+    return styles.map((style) => planStyle(style, this.options, record, file));
+  }
+
+  /** What `file.stylesHash` is when its styles are current. */
+  stylesHash(record: object, file: StoredFile): string | undefined {
+    return hashPlans(this.plan(this.stylesFor(file), record, file));
+  }
+
+  describe(problem: Problem, record: object): ValidationIssue {
+    const { locale } = this.model.options;
+    const chosen = typeof locale === 'function' ? locale(record) : locale;
+    return describeProblem(this.attr, problem, [this.options, this.model.options], chosen);
+  }
+}
+
+function factOf(file: StoredFile, source: ColumnSource): unknown {
+  const info = fileInfo(file);
+  if (typeof source === 'function') return source(info);
+  return source.startsWith('exif.') ? info.exif?.[source.slice('exif.'.length)] : Reflect.get(info, source);
+}

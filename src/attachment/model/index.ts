@@ -1,0 +1,42 @@
+export type { Adapter, LockedRow, ModelClass } from './adapter.js';
+export { Attachment, type StashModel } from './attachment.js';
+export { checkDeclaration } from './check-options.js';
+export { claimFolder } from './claims.js';
+export {
+  describeProblem,
+  humanSize,
+  type Message,
+  type Messages,
+  type Params,
+  type Problem,
+  ValidationError,
+  type ValidationIssue,
+} from './messages.js';
+export { modelOf } from './model.js';
+export type {
+  AttachmentOptions,
+  Declaration,
+  ModelOptions,
+  Queue,
+  StyleContext,
+  StyleJob,
+} from './options.js';
+export { checkContent, checkCount, checkCrop, checkCustom, checkDimensions, problemFrom } from './rules.js';
+export {
+  declarationOf,
+  declareModel,
+  publicRootOf,
+  setPublicRoot,
+  tenantOf,
+  tenantSettings,
+} from './settings.js';
+export {
+  builtStyle,
+  hashPlans,
+  imageFormat,
+  onDemandStyle,
+  type Plan,
+  type Style,
+  webExtension,
+} from './styles.js';
+export { asTenant, currentTenant, withTenant } from './tenants.js';

@@ -1,0 +1,99 @@
+import { StashError } from '../../errors.js';
+
+export type Params = Record<string, unknown>;
+
+export interface ValidationIssue {
+  attr: string;
+  /** The rule that refused, such as `maxSize`. */
+  code: string;
+  params: Params;
+  /** Reads on from the field's label: "Map" + " is too large (at most 5 MB)". */
+  message: string;
+}
+
+export class ValidationError extends StashError {
+  override name = 'ValidationError';
+
+  constructor(readonly errors: readonly ValidationIssue[]) {
+    super('VALIDATION_FAILED', errors.map(({ attr, message }) => `${attr} ${message}`).join('; '));
+  }
+}
+
+/** A rule's refusal, before it is put into words. */
+export interface Problem {
+  code: string;
+  params?: Params;
+  message?: string;
+}
+
+const ENGLISH = {
+  required: 'is required',
+  maxCount: 'has too many files (at most {max})',
+  minSize: 'is too small (at least {limit})',
+  maxSize: 'is too large (at most {limit})',
+  types: 'is not an accepted kind of file ({type})',
+  extensions: 'must end in {allowed}',
+  minWidth: 'must be at least {min} pixels wide',
+  maxWidth: 'must be at most {max} pixels wide',
+  minHeight: 'must be at least {min} pixels high',
+  maxHeight: 'must be at most {max} pixels high',
+  maxPixels: 'has too many pixels to be processed',
+  timeout: 'took too long to process',
+  notImage: 'must be an image',
+  unsafe: 'is a kind of file that browsers or servers run; to accept it, `types` must name {type} exactly',
+  empty: 'is empty',
+  corrupt: 'is damaged or incomplete',
+  locked: 'is protected by a password; please send a copy without one',
+  crop: 'cannot be cropped outside its edges',
+  uploadFailed: 'could not be received ({reason})',
+  uploadExpired: 'is no longer available; please choose the file again',
+  malformed: 'could not be read from the form; please check it and send it again',
+  stale: 'was changed elsewhere meanwhile; please check it and send it again',
+  custom: 'is not valid',
+};
+
+/** Text with `{param}` placeholders, or a function of the parameters. */
+export type Message = string | ((params: Params) => string);
+export type Messages = Readonly<Partial<Record<keyof typeof ENGLISH | (string & {}), Message>>>;
+
+export interface MessageOptions {
+  messages?: Messages;
+  locales?: Readonly<Record<string, Messages>>;
+}
+
+/** The closest wording wins: the locale before its language before none, then in the order of `sources`. */
+export function describeProblem(
+  attr: string,
+  { code, params = {}, message }: Problem,
+  sources: readonly MessageOptions[],
+  locale?: string | null,
+): ValidationIssue {
+  const locales = locale ? [locale, locale.replace(/[-_].*/, '')] : [];
+  const tables: (Messages | undefined)[] = [
+    ...locales.flatMap((name) => sources.map((source) => own(source.locales, name))),
+    ...sources.map((source) => source.messages),
+  ];
+  const replaced = tables.map((table) => own(table, code)).find((found) => found !== undefined);
+  const fill = (wording: Message) =>
+    typeof wording === 'function'
+      ? wording(params)
+      : wording.replace(/\{(\w+)\}/g, (all, name) => [own(params, name) ?? all].flat().join(', '));
+  const text =
+    replaced === undefined ? (message ?? fill(own(ENGLISH, code) ?? ENGLISH.custom)) : fill(replaced);
+  return { attr, code, params, message: text };
+}
+
+/** In decimal units, unless the number is plainly a binary one: 5 * 1024 * 1024 reads as 5 MB too. */
+export function humanSize(bytes: number): string {
+  const base = bytes % 1000 !== 0 && bytes % 1024 === 0 ? 1024 : 1000;
+  const units = ['bytes', 'kB', 'MB', 'GB', 'TB'];
+  const power = Math.max(
+    units.findLastIndex((_, index) => bytes >= base ** index),
+    0,
+  );
+  return `${Number((bytes / base ** power).toFixed(2))} ${units[power]}`;
+}
+
+function own<T>(table: Readonly<Partial<Record<string, T>>> | undefined, key: string): T | undefined {
+  return table && Object.hasOwn(table, key) ? table[key] : undefined;
+}

@@ -1,0 +1,124 @@
+import type { ImageBuilder } from '../../image/builder/builder.js';
+import type { Engine } from '../../image/engine.js';
+import type { Storage } from '../../storage/storage.js';
+import type { TypeRule } from '../../upload/sniff/types.js';
+import type { FileData, FileInfo, PackedId } from '../format/index.js';
+import type { Adapter } from './adapter.js';
+import type { MessageOptions } from './messages.js';
+import type { TenantOptions } from './tenants.js';
+
+export interface StyleContext<R = object> {
+  record: R;
+  file: FileInfo;
+}
+
+/** A geometry string such as `200x200#`, or a function that adds steps to a builder. */
+export type Recipe<R = object> =
+  string | ((image: ImageBuilder<never>, context: StyleContext<R>) => ImageBuilder<never>);
+
+export interface ImageStyle<R = object> {
+  steps?: Recipe<R>;
+  quality?: number;
+  background?: string;
+  /** Made at its first request, not at upload. */
+  lazy?: boolean;
+}
+
+/** A style of your own: read the file at `input` and write one to `output`. */
+export interface ProcessorStyle<R = object> {
+  process(job: StyleContext<R> & { input: string; output: string; signal: AbortSignal }): unknown;
+  /** What it can be made from. Default: anything. */
+  types?: readonly TypeRule[];
+  /** Change it to make the style stale. Default: the function's source text. */
+  version?: string | number;
+  lazy?: boolean;
+}
+
+export type StyleDeclaration<R = object> = Recipe<R> | ImageStyle<R> | ProcessorStyle<R>;
+
+type Refusal = string | { code?: string; message: string; params?: Record<string, unknown> };
+type Verdict = Refusal | boolean | null | undefined;
+
+export type ColumnSource =
+  | Exclude<keyof FileInfo, 'key' | 'exif' | 'crop' | 'focus'>
+  | `exif.${string}`
+  | ((file: FileInfo) => unknown);
+
+export interface AttachmentOptions<R = object> extends MessageOptions {
+  many?: boolean;
+  maxCount?: number;
+  /** What a form may edit about a file, and `fileField` offers. It needs a `text` column. */
+  editable?: readonly (keyof FileData)[];
+
+  styles?: Readonly<Record<string, StyleDeclaration<R>>>;
+  /** Steps applied to an uploaded image before it is stored. */
+  original?: Recipe<R>;
+  quality?: number;
+  background?: string;
+  defaultUrl?:
+    | string
+    | ((style: string | undefined, record: R) => string | null | undefined)
+    | Readonly<Record<string, string>>;
+
+  required?: boolean;
+  minSize?: number;
+  /** Bytes. Default: 100 MB. */
+  maxSize?: number;
+  types?: readonly TypeRule[];
+  extensions?: readonly string[];
+  minWidth?: number;
+  maxWidth?: number;
+  minHeight?: number;
+  maxHeight?: number;
+  /** Over all frames. Default: 250 million. */
+  maxPixels?: number;
+  /** Milliseconds for making a file's styles, and for an upload to stay silent. Default: 60,000. */
+  timeout?: number;
+  /** Return a message, or `false`, to refuse the file. */
+  validate?(file: FileInfo & { path: string }, record: R): Verdict | Promise<Verdict>;
+
+  metadata?: { exif?: readonly string[]; checksum?: boolean; placeholder?: boolean };
+  /** Column name to the fact that is copied into it. */
+  columns?: Readonly<Record<string, ColumnSource>>;
+
+  storage?: Storage;
+  /** Passed to the storage with each file, such as S3's `CacheControl`. */
+  storageOptions?: Readonly<Record<string, unknown>>;
+  /** A key template, or a function that gives one for a record. */
+  layout?: string | ((record: R) => string);
+}
+
+/** A stored file whose styles and `afterStash` are still to come. Plain JSON. */
+export interface StyleJob {
+  model: string;
+  id: PackedId;
+  attr: string;
+  token: string;
+}
+
+export interface Queue {
+  add(job: StyleJob): Promise<void>;
+}
+
+export interface ModelOptions<R = object> extends MessageOptions {
+  publicRoot?: string;
+  storage?: Storage;
+  /** The model's folder. Default: the class name. */
+  name?: string;
+  /** Keeps each tenant's files in a folder of their own. Use the model inside `withTenant`. */
+  tenants?: TenantOptions;
+  engine?: Engine;
+  adapter?: Adapter;
+  queue?: Queue;
+  /** Signs the URLs of private files and of styles on demand. */
+  secret?: string;
+  /** Where the HTTP handler is mounted, for the URLs that lead to it. */
+  basePath?: string;
+  versionUrls?: boolean;
+  /** Picks among `locales`. */
+  locale?: string | ((record: R) => string | null | undefined);
+}
+
+export interface Declaration extends ModelOptions {
+  attachments: Readonly<Record<string, AttachmentOptions>>;
+}

@@ -1,0 +1,60 @@
+import { copyFile, stat } from 'node:fs/promises';
+import { messageOf, StashError } from '../../errors.js';
+import type { Source } from '../../image/engine.js';
+import { allFinished } from '../../limit.js';
+import type { Scratch } from '../../scratch.js';
+import { extensionOf } from '../format/index.js';
+import type { Attachment, Plan } from '../model/index.js';
+import type { Rendered } from '../staging/index.js';
+
+/** Makes every image style in one job of the engine, and runs the user's processors beside it. */
+export async function renderStyles(
+  attachment: Attachment,
+  source: Source,
+  plans: readonly Plan[],
+  scratch: Scratch,
+): Promise<Rendered> {
+  const { timeout } = attachment.limits;
+  const jobs = plans.map((plan) => ({ ...plan, path: scratch.file(extensionOf(plan.name)) }));
+  const outputs = jobs.flatMap((job) =>
+    job.processor ? [] : [{ path: job.path, format: job.format, steps: job.steps }],
+  );
+  const running = jobs.flatMap((job) => (job.processor ? [runProcessor(job, source, scratch, timeout)] : []));
+  if (outputs.length) running.push(attachment.model.engine.render({ source, outputs, timeout }));
+  await allFinished(running);
+  return new Map(jobs.map(({ name, path }) => [name, path]));
+}
+
+async function runProcessor(
+  { name, path, processor, context }: Extract<Plan, { context: unknown }> & { path: string },
+  source: Source,
+  scratch: Scratch,
+  timeout: number,
+): Promise<void> {
+  // A copy, so that a tool that works in place cannot touch the original.
+  const input = scratch.file(extensionOf(context.file.name));
+  await copyFile(source.path, input);
+
+  const stop = new AbortController();
+  const late = new StashError('IMAGE_TIMEOUT', `The processor of '${name}' took over ${timeout} ms.`);
+  const timer = setTimeout(() => stop.abort(late), timeout);
+  const stopped = new Promise((_, reject) => stop.signal.addEventListener('abort', () => reject(late)));
+  try {
+    await Promise.race([
+      stopped,
+      processor.process({ ...context, input, output: path, signal: stop.signal }),
+    ]);
+  } catch (cause) {
+    if (cause === late) throw late;
+    throw new StashError('PROCESSOR_FAILED', `The processor of '${name}' failed: ${messageOf(cause)}`, {
+      cause,
+    });
+  } finally {
+    clearTimeout(timer);
+  }
+  await stat(path).catch((cause) => {
+    throw new StashError('PROCESSOR_FAILED', `The processor of '${name}' wrote no file to its output.`, {
+      cause,
+    });
+  });
+}

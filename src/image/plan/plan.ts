@@ -1,0 +1,160 @@
+import { isOpaque, onWhite, TRANSPARENT } from '../builder/color.js';
+import type { Step } from '../builder/steps.js';
+import type { Output, OutputFormat } from '../engine.js';
+import { tooLarge } from '../failures.js';
+import { FORMATS } from '../formats.js';
+import { type Header, isAnimation, uprightSize } from '../headers/header.js';
+import { type Operation, resolveSteps } from './resolve.js';
+import { cutBeforeEnlarging, type Rewrite, shrinkFirst } from './rewrite.js';
+import { fitsIn, type Size } from './size.js';
+
+/** A file to write. */
+export interface Target {
+  path: string;
+  format: OutputFormat;
+  size: Size;
+  quality: number | undefined;
+  /** As plain ImageMagick does, a JPEG keeps the colour detail of a JPEG source. */
+  fineChroma: boolean;
+  /** Whether the image may have transparency by the time it is written. */
+  alpha: boolean;
+  /** The colour that replaces transparency, in a format without it. */
+  matte: string | undefined;
+}
+
+/** An image on the way: the files that it is written to, and the images that are made from it. */
+export interface Stage {
+  targets: Target[];
+  branches: Branch[];
+}
+
+export interface Branch extends Stage {
+  operation: Operation;
+  /** The colour of whatever area the operation adds. */
+  fill: string;
+}
+
+/** All the work that one decoding of the source can feed. */
+export interface Plan extends Stage {
+  animated: boolean;
+  /** No branch needs more pixels than this, so the decoder may shrink down to it. */
+  needs: Size;
+  /** Whether the branches start from exactly that size, or each scales for itself. */
+  exact: boolean;
+}
+
+/** From this ratio on, a size made from a larger one cannot be told from one made from the source. */
+const DERIVE_RATIO = 1.9;
+const MAX_ENLARGED_PIXELS = 100_000_000;
+
+const turn = (degrees: number): Step => ({ op: 'rotate', degrees });
+const FLOP: Step = { op: 'flop' };
+
+/** By EXIF orientation. */
+const UPRIGHTING: Record<number, Step[]> = {
+  2: [FLOP],
+  3: [turn(180)],
+  4: [{ op: 'flip' }],
+  5: [FLOP, turn(270)],
+  6: [turn(90)],
+  7: [FLOP, turn(90)],
+  8: [turn(270)],
+};
+
+function addsArea(operation: Operation): boolean {
+  if (operation.op === 'rotate') return operation.degrees % 90 !== 0;
+  return operation.op === 'pad' || operation.op === 'deferred';
+}
+
+function qualityOf({ steps, format }: Output): number | undefined {
+  let quality = FORMATS[format].quality;
+  for (const step of steps) {
+    if (step.op === 'quality' && FORMATS[format].quality) quality = step.value;
+    // A raw `-quality` is still in force when the file is written.
+    if (step.op === 'raw' && step.args.includes('-quality')) quality = undefined;
+  }
+  return quality;
+}
+
+function addOutput(root: Stage, output: Output, operations: readonly Operation[], header: Header): void {
+  const { path, format, steps } = output;
+  const background = steps.findLast((step) => step.op === 'background')?.color;
+  const matte = FORMATS[format].alpha ? undefined : onWhite(background ?? 'white');
+  let { alpha } = header;
+  let stage = root;
+  for (const operation of operations) {
+    let fill = addsArea(operation) ? (matte ?? background ?? TRANSPARENT) : 'white';
+    if (operation.op === 'raw') fill = background ?? 'white';
+    alpha ||= operation.op === 'raw' || !isOpaque(fill);
+    const key = JSON.stringify(operation);
+    let branch = stage.branches.find(
+      (other) => other.fill === fill && JSON.stringify(other.operation) === key,
+    );
+    if (!branch) {
+      branch = { operation, fill, targets: [], branches: [] };
+      stage.branches.push(branch);
+    }
+    stage = branch;
+  }
+  const size = operations.at(-1)?.to ?? { width: header.width, height: header.height };
+  const { fineChroma = false } = header;
+  stage.targets.push({ path, format, size, quality: qualityOf(output), fineChroma, alpha, matte });
+}
+
+/** Hangs each scaled image under the smallest of its siblings that is still much larger. */
+function deriveSmallFromLarge(stage: Stage, size: Size): void {
+  for (const branch of stage.branches) deriveSmallFromLarge(branch, branch.operation.to);
+  const shrunk = stage.branches
+    .filter(({ operation }) => operation.op === 'scale' && fitsIn(operation.to, size))
+    .sort((a, b) => area(a.operation.to) - area(b.operation.to));
+  for (const small of shrunk) {
+    const large = shrunk.find((other) => fitsIn(small.operation.to, other.operation.to, DERIVE_RATIO));
+    if (!large) continue;
+    large.branches.push(small);
+    stage.branches.splice(stage.branches.indexOf(small), 1);
+  }
+}
+
+function area({ width, height }: Size): number {
+  return width * height;
+}
+
+function planDecoding(root: Stage, source: Size, animated: boolean): Plan {
+  const onlyScales = root.branches.every(({ operation }) => operation.op === 'scale');
+  if (root.targets.length > 0 || !onlyScales) return { ...root, animated, needs: source, exact: true };
+  const [only, ...others] = root.branches;
+  if (only && others.length === 0) {
+    const { targets, branches, operation } = only;
+    return { targets, branches, animated, needs: operation.to, exact: true };
+  }
+  const needs = {
+    width: Math.max(...root.branches.map(({ operation }) => operation.to.width)),
+    height: Math.max(...root.branches.map(({ operation }) => operation.to.height)),
+  };
+  return { ...root, animated, needs, exact: false };
+}
+
+/** One plan for the still outputs and one for the animated, where there are any. */
+export function planJob(header: Header, outputs: readonly Output[], extra?: Rewrite): Plan[] {
+  const source = { width: header.width, height: header.height };
+  const uprighting = resolveSteps(UPRIGHTING[header.orientation ?? 1] ?? [], source);
+  const roots = new Map<boolean, Stage>();
+  for (const output of outputs) {
+    const animated = isAnimation(header) && FORMATS[output.format].animates;
+    const resolved = [...uprighting, ...resolveSteps(output.steps, uprightSize(header))];
+    const ordered = shrinkFirst(cutBeforeEnlarging(resolved, source), source);
+    const operations = extra ? extra(ordered, source) : ordered;
+    for (const { op, to } of operations) {
+      const pixels = area(to) * (animated ? header.frames : 1);
+      if (op === 'deferred' || pixels <= Math.max(MAX_ENLARGED_PIXELS, 2 * header.pixels)) continue;
+      throw tooLarge(`a step would enlarge it to ${to.width}x${to.height}. Ask for a smaller size.`);
+    }
+    const root = roots.get(animated) ?? { targets: [], branches: [] };
+    roots.set(animated, root);
+    addOutput(root, output, operations, header);
+  }
+  return [...roots].map(([animated, root]) => {
+    deriveSmallFromLarge(root, source);
+    return planDecoding(root, source, animated);
+  });
+}

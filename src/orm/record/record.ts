@@ -1,0 +1,145 @@
+import type { Id, Row } from '../../attachment/format/index.js';
+import { ValidationError, type ValidationIssue } from '../../attachment/model/index.js';
+import {
+  recordGone,
+  resetFiles,
+  setFilesAside,
+  stageSave,
+  validateFiles,
+} from '../../attachment/save/index.js';
+import { invalidOption, show } from '../../errors.js';
+import type { RecordTable } from '../contract.js';
+import { Rows } from '../rows.js';
+import { type SqlAdapter, sqlAdapter } from '../sql-adapter.js';
+import { Columns } from './columns.js';
+import { RowWriter } from './row-writer.js';
+import type { RecordClass } from './types.js';
+
+/** A thin record class over one table, ready for `stash()`. */
+export function recordClass<Selected, Values, Handle extends object>(
+  table: RecordTable<Handle>,
+): RecordClass<Selected, Values> {
+  const { key } = table;
+
+  class TableRecord {
+    static readonly stashAdapter: SqlAdapter<Handle, TableRecord> = sqlAdapter<Handle, TableRecord>({
+      table: () => table,
+      load: (Model, row) => (Model as typeof TableRecord).from(row),
+      id: (record) => record.#id,
+      read: (record, column) => record.#columns.saved?.[column],
+      write: (record, column, value) => record.#columns.saved && record.#columns.load({ [column]: value }),
+    });
+
+    readonly #columns = new Columns(this);
+    readonly #writer: RowWriter<Handle> = new RowWriter(table, TableRecord.stashAdapter, this, this.#columns);
+    #errors: ValidationIssue[] = [];
+
+    constructor(values: object = {}) {
+      this.#columns.assign(values);
+    }
+
+    static new(values: object = {}) {
+      return new this().set(values);
+    }
+
+    static async create(values: object = {}) {
+      return this.new(values).save();
+    }
+
+    static from(row: Row) {
+      if (row?.[key] == null) throw invalidOption("from()'s row", `selected with its key, ${show(key)}`, row);
+      const record = new this();
+      record.#columns.load(row);
+      return record;
+    }
+
+    static async find(id: Id) {
+      const row = await new Rows(table, this).find(id);
+      return row ? this.from(row) : null;
+    }
+
+    static async *all(options: { from?: Id; batchSize?: number } = {}) {
+      for await (const row of new Rows(table, this).all(options)) yield this.from(row);
+    }
+
+    get errors() {
+      return this.#errors;
+    }
+
+    set errors(errors) {
+      this.#errors = errors;
+    }
+
+    get isNew() {
+      return this.#id === undefined;
+    }
+
+    set(values: object) {
+      this.#columns.assign(values);
+      return this;
+    }
+
+    async update(values: object) {
+      return this.set(values).save();
+    }
+
+    validate(): unknown {
+      return undefined;
+    }
+
+    addError(attr: string, message: string, code = 'custom') {
+      this.#errors.push({ attr, code, params: {}, message });
+    }
+
+    async isValid() {
+      const errors = await this.#judge(await validateFiles(this));
+      if (errors.length) await setFilesAside(this);
+      return errors.length === 0;
+    }
+
+    async save() {
+      try {
+        await this.#writer.save(() => stageSave(this, (issues) => this.#judge(issues)));
+      } catch (error) {
+        if (error instanceof ValidationError) this.#errors = [...error.errors];
+        throw error;
+      }
+      return this;
+    }
+
+    destroy() {
+      return this.#writer.destroy();
+    }
+
+    async reload() {
+      const row = this.#id === undefined ? undefined : await new Rows(table, this.constructor).find(this.#id);
+      if (!row) throw recordGone(this.constructor.name, this.#id ?? '(unsaved)');
+      await resetFiles(this);
+      this.#columns.load(row);
+      this.#errors = [];
+      return this;
+    }
+
+    toJSON() {
+      const text = (value: unknown) => (typeof value === 'bigint' ? String(value) : value);
+      return Object.fromEntries(
+        Object.entries(this.#columns.current()).map(([name, value]) => [name, text(value)]),
+      );
+    }
+
+    get #id() {
+      return this.#writer.id;
+    }
+
+    async #judge(issues: ValidationIssue[]) {
+      this.#errors = [...issues];
+      await this.validate();
+      return this.#errors;
+    }
+  }
+
+  return Object.defineProperty(TableRecord, 'name', { value: 'Record' }) as unknown as RecordClass<
+    Selected,
+    Values
+  >;
+}

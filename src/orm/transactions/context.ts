@@ -1,0 +1,47 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { runAll } from '../../limit.js';
+
+export type Task = () => Promise<unknown>;
+
+/** Something that the running code is inside of, such as a transaction. */
+export interface Frame {
+  readonly owner: object;
+  readonly isOpen: boolean;
+}
+
+// One for every purpose, since each AsyncLocalStorage slows all of the program's promises.
+const frames = new AsyncLocalStorage<readonly Frame[]>();
+const openFrames = () => frames.getStore()?.filter(({ isOpen }) => isOpen) ?? [];
+
+/** The innermost comes first. */
+export function framesOf<F extends Frame>(owner: object): F[] {
+  return openFrames().filter((frame) => frame.owner === owner) as F[];
+}
+
+export function inside<T>(frame: Frame, work: () => T): T {
+  return frames.run([frame, ...openFrames()], work);
+}
+
+export function outside<T>(owner: object, work: () => T): T {
+  const others = openFrames().filter((frame) => frame.owner !== owner);
+  return frames.run(others, work);
+}
+
+/** Runs `work`, and then the tasks whatever came of it. If both fail, the error is that of `work`. */
+export async function thenRun<T>(work: Promise<T>, tasks: Task[]): Promise<T> {
+  await runAll([() => work, () => runAll(tasks)]);
+  return work;
+}
+
+/** Runs `work`, and then the tasks that code inside it has added to `postponed(owner)`. */
+export function postponing<T>(owner: object, work: () => Promise<T>): Promise<T> {
+  const frame = { owner, isOpen: true, tasks: [] };
+  const done = inside(frame, async () => work()).finally(() => {
+    frame.isOpen = false;
+  });
+  return thenRun(done, frame.tasks);
+}
+
+export function postponed(owner: object): Task[] | undefined {
+  return framesOf<Frame & { tasks: Task[] }>(owner)[0]?.tasks;
+}

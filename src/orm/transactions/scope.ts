@@ -1,0 +1,146 @@
+import { rolledBack } from '../../attachment/save/index.js';
+import { warn } from '../../errors.js';
+import { limiter, runAll } from '../../limit.js';
+import type { End, OpenTransaction } from '../contract.js';
+import { framesOf, inside, outside } from './context.js';
+
+export type Afterwards = (committed: boolean, failure?: unknown) => Promise<void>;
+type Step = { work?: Afterwards; undo?: () => void; failure?: unknown };
+
+const ROLLED_BACK = rolledBack();
+
+/** The outermost transaction of each handle, and of each record that was enlisted. */
+const members = new WeakMap<object, Scope<object>>();
+
+/** A member's open transaction, or the block within it that the caller is in. */
+export function scopeOf<Handle extends object>(member?: object | null): Scope<Handle> | undefined {
+  const outermost = member ? (members.get(member) as Scope<Handle> | undefined) : undefined;
+  if (!outermost?.isOpen) return undefined;
+  return framesOf<Scope<Handle>>(outermost.owner).find((each) => each.outermost === outermost) ?? outermost;
+}
+
+/** A transaction or a block within one, with the work that waits for the transaction's end. */
+export class Scope<Handle extends object> implements OpenTransaction {
+  readonly outermost: Scope<Handle>;
+  isOpen = true;
+  /** Blocks share one connection, and a row's lock does not keep them apart, so they take turns. */
+  readonly #turn = limiter(1);
+  readonly #running = new Set<Promise<unknown>>();
+  readonly #steps: Step[] = [];
+
+  /** With `isFollowed`, an ORM began the transaction and runs statements in it that do not take turns. */
+  constructor(
+    readonly owner: object,
+    readonly handle: Handle,
+    readonly isFollowed: boolean,
+    outermost?: Scope<Handle>,
+  ) {
+    this.outermost = outermost ?? this;
+    if (!outermost) this.enlist(handle);
+  }
+
+  get hasSteps(): boolean {
+    return this.#steps.length > 0 || this.#running.size > 0;
+  }
+
+  enlist(member: object): void {
+    members.set(member, this.outermost);
+  }
+
+  during<T>(work: () => T): T {
+    return inside(this, work);
+  }
+
+  track<T>(work: Promise<T>): Promise<T> {
+    this.#running.add(work);
+    return work.finally(() => this.#running.delete(work));
+  }
+
+  /** Tracks `work`, and lets it roll the transaction back, as Sequelize does when a statement meets a deadlock. */
+  hold<T>(work: () => Promise<T>): Promise<T> {
+    const frame = { owner: this.outermost, isOpen: true };
+    return this.track(inside(frame, work)).finally(() => {
+      frame.isOpen = false;
+    });
+  }
+
+  onRollback(undo: () => void): void {
+    this.#steps.push({ undo });
+  }
+
+  afterwards(work: Afterwards): void {
+    this.#steps.push({ work });
+  }
+
+  /** Runs `work` inside this scope, and closes it. */
+  async run<T>(work: (handle: Handle) => Promise<T>): Promise<T> {
+    try {
+      return await this.during(() => work(this.handle));
+    } finally {
+      await this.#close();
+    }
+  }
+
+  /** Runs `work` as a block within this scope. It is rolled back by itself only if it has a `savepoint`. */
+  nest<T>(work: (handle: Handle) => Promise<T>, savepoint?: (run: () => Promise<T>) => Promise<T>) {
+    const block = new Scope(this.owner, this.handle, this.isFollowed, this.outermost);
+    const run = () => block.run(work);
+    const nested = async () => {
+      try {
+        return await (savepoint ? savepoint(run) : run());
+      } catch (error) {
+        if (savepoint) block.fail(rolledBack(error));
+        throw error;
+      } finally {
+        for (const step of block.#steps) this.#steps.push(step);
+      }
+    };
+    return this.hold(() => this.#turn(nested));
+  }
+
+  /** For a savepoint that the ORM has just made. Its rollback takes back all that has been done since. */
+  followSavepoint(): End {
+    const start = this.#steps.length;
+    return (kind, finish) => {
+      const end = async () => {
+        await finish();
+        if (kind === 'rollback') this.fail(ROLLED_BACK, start);
+      };
+      // A caller in one of its blocks has the turn already.
+      return scopeOf(this.handle) === this ? this.#turn(end) : end();
+    };
+  }
+
+  readonly end: End = async (kind, finish) => {
+    // Held work cannot wait for itself. The scope is closed when the transaction's owner ends it too.
+    const isFromWithin = kind === 'rollback' && framesOf(this).length > 0;
+    if (!isFromWithin) await this.#close();
+    try {
+      await finish();
+    } catch (error) {
+      this.fail(kind === 'commit' ? error : rolledBack(error));
+      throw error;
+    }
+    if (kind === 'rollback') this.fail(ROLLED_BACK);
+  };
+
+  fail(error: unknown, start = 0): void {
+    for (const step of this.#steps.slice(start).toReversed()) {
+      if (!step.failure) step.undo?.();
+      step.failure ||= error || ROLLED_BACK;
+    }
+  }
+
+  /** Throws only for work that was committed, so that it never hides why a transaction failed. */
+  readonly settle = (): Promise<void> => {
+    const run = async ({ work, failure }: Step) =>
+      failure ? work?.(false, failure).catch(warn) : work?.(true);
+    // Another transaction around this one may not see what it committed.
+    return outside(this.owner, () => runAll(this.#steps.splice(0).map((step) => () => run(step))));
+  };
+
+  async #close(): Promise<void> {
+    while (this.#running.size) await Promise.allSettled(this.#running);
+    this.isOpen = false;
+  }
+}

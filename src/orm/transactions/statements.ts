@@ -1,0 +1,70 @@
+import { inspect } from 'node:util';
+import { StashError } from '../../errors.js';
+import type { Dialect, Driver } from '../contract.js';
+import type { Scope } from './scope.js';
+
+const IN_FAILED_TRANSACTION = /25P02|transaction is aborted/;
+
+/** The SQL that begins, divides and ends transactions. */
+export class Statements<Handle extends object> {
+  #savepoints = 0;
+  /** Transactions that the database has ended, as MySQL does after a deadlock, each with the error that told. */
+  readonly #ended = new WeakMap<Scope<Handle>, unknown>();
+
+  constructor(
+    private readonly driver: Driver<Handle>,
+    private readonly dialect: Dialect,
+  ) {}
+
+  begin<T>(work: (handle: Handle) => Promise<T>): Promise<T> {
+    const { driver } = this;
+    if ('begin' in driver) return driver.begin(work);
+    return driver.connect(async (handle) => {
+      await driver.run(this.dialect === 'sqlite' ? 'begin immediate' : 'begin', handle);
+      try {
+        const result = await work(handle);
+        await driver.run('commit', handle);
+        return result;
+      } catch (error) {
+        // Some errors end the transaction themselves.
+        await driver.run('rollback', handle).catch(() => {});
+        throw error;
+      }
+    });
+  }
+
+  async savepoint<T>({ handle, outermost }: Scope<Handle>, work: () => Promise<T>): Promise<T> {
+    if (this.#ended.has(outermost)) throw aborted(this.#ended.get(outermost));
+    const name = `stash_${++this.#savepoints}`;
+    await this.driver.run(`savepoint ${name}`, handle);
+    try {
+      const result = await work();
+      await this.driver.run(`release savepoint ${name}`, handle);
+      return result;
+    } catch (error) {
+      await this.driver
+        .run(`rollback to savepoint ${name}`, handle)
+        .catch(() => this.#ended.set(outermost, error));
+      throw error;
+    }
+  }
+
+  /** After an error that the user's code caught, COMMIT can roll back and still report success. */
+  async checkAlive({ handle, outermost }: Scope<Handle>): Promise<void> {
+    if (this.#ended.has(outermost)) throw aborted(this.#ended.get(outermost));
+    // Only PostgreSQL needs asking: it keeps a failed transaction open, and refuses its queries.
+    if (this.dialect !== 'postgres') return;
+    await this.driver.run('select 1', handle).catch((error) => {
+      throw IN_FAILED_TRANSACTION.test(inspect(error)) ? aborted(error) : error;
+    });
+  }
+}
+
+function aborted(cause: unknown): StashError {
+  return new StashError(
+    'TRANSACTION_ABORTED',
+    'The database rolled this transaction back after an error that was caught inside it. Let the error ' +
+      'through and try again, or put the failing step in a nested transaction(db, fn).',
+    { cause },
+  );
+}

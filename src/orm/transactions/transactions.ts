@@ -1,0 +1,123 @@
+import { rolledBack } from '../../attachment/save/index.js';
+import { StashError } from '../../errors.js';
+import { limiter, runAll } from '../../limit.js';
+import type { Begin, Database, Dialect, Driver, End } from '../contract.js';
+import { framesOf, postponed, postponing, type Task, thenRun } from './context.js';
+import { Scope, scopeOf } from './scope.js';
+import { Statements } from './statements.js';
+
+type Work<Handle, T> = (handle: Handle) => Promise<T>;
+
+/** Knows which transaction a call is part of, whether the library or an ORM began it. */
+export class Transactions<Handle extends object> implements Database<Handle> {
+  readonly #statements: Statements<Handle>;
+  readonly #turn = limiter(1);
+  /** The last transaction that was begun in a turn. On a shared handle, any other is everyone's. */
+  #ofTurn?: Scope<Handle>;
+  /** Settling takes a connection, so it waits until the handle has given up its own. */
+  readonly #unsettled = new WeakMap<Handle, Task[]>();
+
+  constructor(
+    readonly driver: Driver<Handle>,
+    readonly dialect: Dialect,
+  ) {
+    this.#statements = new Statements(driver, dialect);
+  }
+
+  of(handle: Handle | null | undefined): Scope<Handle> | undefined {
+    return scopeOf(handle);
+  }
+
+  /** The transaction that loaded or wrote the record, or else the caller's. */
+  current(record?: object): Scope<Handle> | undefined {
+    const { sharedHandle } = this.driver;
+    if (!sharedHandle) return scopeOf(record) ?? framesOf<Scope<Handle>>(this)[0];
+    const scope = this.of(sharedHandle());
+    return scope?.outermost === this.#ofTurn && !postponed(this.#turn) ? undefined : scope;
+  }
+
+  /** The transaction that a write joins unasked. An ORM's users pass theirs to the writes that belong in it. */
+  ambient(): Scope<Handle> | undefined {
+    const scope = this.current();
+    return scope?.isFollowed && !this.driver.sharedHandle ? undefined : scope;
+  }
+
+  transaction<T>(work: Work<Handle, T>, begin?: Begin<Handle>): Promise<T> {
+    const checked = async (handle: Handle) => {
+      const result = await work(handle);
+      const scope = this.of(handle);
+      // The ORM's own transaction stays as it is, unless a model has joined it.
+      if (scope && (!begin || scope.hasSteps)) await this.#statements.checkAlive(scope);
+      return result;
+    };
+    return begin ? this.#begin(checked, begin) : this.within(this.ambient(), checked);
+  }
+
+  /** A new transaction or a savepoint, except in an ORM's: there it could take other statements with it. */
+  within<T>(scope: Scope<Handle> | undefined, work: Work<Handle, T>): Promise<T> {
+    if (!scope) return this.#begin(work);
+    if (scope.isFollowed) return scope.nest(work);
+    return scope.nest(work, (run) => this.#statements.savepoint(scope, run));
+  }
+
+  /** For queries that need no transaction, and have none. */
+  alone<T>(work: () => Promise<T>): Promise<T> {
+    return this.driver.hasOneConnection ? this.inTurn(work) : work();
+  }
+
+  follow(handle: Handle): End {
+    const open = this.of(handle);
+    if (open) return open.followSavepoint();
+    const scope = new Scope(this, handle, true);
+    if (postponed(this.#turn)) this.#ofTurn = scope;
+    const unsettled = this.#unsettled.get(handle) ?? [];
+    this.#unsettled.set(handle, unsettled);
+    return (kind, finish) => {
+      if (!scope.isOpen) return finish();
+      return scope.end(kind, finish).finally(() => (postponed(this.#turn) ?? unsettled).push(scope.settle));
+    };
+  }
+
+  release(handle: Handle, released: Promise<void>): Promise<void> {
+    // Other requests release a shared handle too, while its transaction goes on.
+    const settle = async () => this.of(handle) ?? runAll(this.#unsettled.get(handle)?.splice(0) ?? []);
+    return thenRun(released, [settle]);
+  }
+
+  inTurn<T>(work: () => Promise<T>): Promise<T> {
+    if (this.driver.sharedHandle && postponed(this.#turn)) return this.current()?.track(work()) ?? work();
+    return postponing(this.#turn, () => this.#turn(work));
+  }
+
+  async #begin<T>(
+    work: Work<Handle, T>,
+    begin: Begin<Handle> = (body) => this.#statements.begin(body),
+  ): Promise<T> {
+    if (this.driver.isTransaction) throw foreignTransaction();
+    let scope: Scope<Handle> | undefined;
+    let reachedCommit = false;
+    const body = async (handle: Handle) => {
+      const followed = this.of(handle);
+      if (followed) return followed.nest(work);
+      scope = new Scope(this, handle, false);
+      const result = await scope.run(work);
+      reachedCommit = true;
+      return result;
+    };
+    // Waiting for SQLite's lock would tie up the threads that file access needs.
+    const takesTurn = this.dialect === 'sqlite' || this.driver.hasOneConnection;
+    const outcome = (takesTurn ? this.inTurn(() => begin(body)) : begin(body)).catch((error) => {
+      scope?.fail(reachedCommit ? error : rolledBack(error));
+      throw error;
+    });
+    return thenRun(outcome, [async () => scope?.settle()]);
+  }
+}
+
+function foreignTransaction(): StashError {
+  return new StashError(
+    'FOREIGN_TRANSACTION',
+    "Files cannot follow this transaction of the ORM's, since its end cannot be seen. Give model() the " +
+      'database itself, and use the transaction(db, fn) that is exported beside it.',
+  );
+}
