@@ -1,5 +1,5 @@
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { join, resolve, sep } from 'node:path';
+import { dirname, join, resolve, sep } from 'node:path';
 import { root, tsc } from '../project.mjs';
 
 const DIAGNOSTIC = /^(.+?)\((\d+),\d+\): error (.*(?:\n .*)*)/gm;
@@ -10,16 +10,30 @@ export async function typeErrors(pages, { examples }) {
   mkdirSync(join(root, '.cache'), { recursive: true });
   const folder = mkdtempSync(join(root, '.cache', 'docs-'));
   try {
-    const samples = pages.flatMap((page) => page.samples);
-    return await compile(folder, samples, examples);
+    return await compile(folder, pages, examples);
   } finally {
     rmSync(folder, { recursive: true });
   }
 }
 
-async function compile(folder, samples, examples) {
-  const sampleIn = new Map(samples.map((sample, index) => [join(folder, `sample-${index}.ts`), sample]));
-  for (const [file, { code }] of sampleIn) writeFileSync(file, code);
+/** Each page gets a folder, so that its samples can import the ones that start with `// name.ts`. */
+function writeSamples(folder, pages) {
+  const sampleIn = new Map();
+  for (const [page, { samples }] of pages.entries()) {
+    for (const [index, sample] of samples.entries()) {
+      const name = sample.code.match(/^\/\/ ([\w-]+\.ts)\n/)?.[1];
+      const named = name && join(folder, `page-${page}`, name);
+      const file = named && !sampleIn.has(named) ? named : join(folder, `page-${page}`, `${index}.sample.ts`);
+      mkdirSync(dirname(file), { recursive: true });
+      writeFileSync(file, sample.code);
+      sampleIn.set(file, sample);
+    }
+  }
+  return sampleIn;
+}
+
+async function compile(folder, pages, examples) {
+  const sampleIn = writeSamples(folder, pages);
   writeFileSync(join(folder, 'tsconfig.json'), JSON.stringify(settings(examples)));
   // A syntax error anywhere stops tsc before it looks at types. This file shows that it did look.
   const canary = join(folder, 'canary.ts');
@@ -50,7 +64,7 @@ function settings(examples) {
       lib: ['es2024', 'esnext.disposable', 'dom', 'dom.iterable', 'dom.asynciterable'],
       experimentalDecorators: true,
     },
-    include: ['*.ts', '../../scripts/docs/ambient.ts', ...(examples ? ['../../examples'] : [])],
+    include: ['**/*.ts', '../../scripts/docs/ambient.ts', ...(examples ? ['../../examples'] : [])],
     exclude: ['../../examples/**/node_modules'],
   };
 }

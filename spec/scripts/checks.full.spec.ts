@@ -35,6 +35,14 @@ test('the docs check gives the line of each wrong sample and link', async () => 
   assert.equal(result, { exitCode: 1, problems });
 });
 
+test('the docs check lets a sample import one that starts with its file name', async () => {
+  const { problems } = await docProblems([
+    ...sample('// size.ts', 'export const size = 1;'),
+    ...sample(`import { size } from './size.js';`, 'export const text: string = size;'),
+  ]);
+  assert.equal(problems, ['7: TS2322']);
+});
+
 test('the docs check fails on a sample that does not parse', async () => {
   assert.equal(await docProblems(sample('const a = ;')), { exitCode: 1, problems: ['2: TS1109'] });
 });
