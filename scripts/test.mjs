@@ -2,7 +2,10 @@
 //
 // Runs each spec file in a process of its own. Folders give their *.spec.ts, and with --full their
 // *.full.spec.ts too. A file that is named always runs.
-import { existsSync, readdirSync, statSync } from 'node:fs';
+//
+// With --full, a file that has the line `// Peers: oldest, newest` also runs against each of those folders
+// of spec/peers/. With STASH_PEERS=oldest, every file runs against that one only.
+import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { join, relative, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
@@ -22,7 +25,7 @@ const failures = [];
 const targets = positionals.length > 0 ? positionals : [fileURLToPath(new URL('../spec', import.meta.url))];
 const files = [...new Set(targets.flatMap((target) => specsAt(resolve(target))))];
 // The slow files go first, so that neither lane is left alone with one at the end.
-const queue = [...files.filter(isFull), ...files.filter((file) => !isFull(file))];
+const queue = [...files.filter(isFull), ...files.filter((file) => !isFull(file))].flatMap(runsOf);
 
 await Promise.all(Array.from({ length: FILES_AT_ONCE }, runQueue));
 
@@ -48,10 +51,17 @@ function specsIn(folder) {
   });
 }
 
+function runsOf(file) {
+  if (process.env.STASH_PEERS) return [{ file, peers: process.env.STASH_PEERS }];
+  const [, named] = (options.full && readFileSync(file, 'utf8').match(/^\/\/ Peers: (.+)$/m)) || [];
+  return [undefined, ...(named?.split(/, */) ?? [])].map((peers) => ({ file, peers }));
+}
+
 async function runQueue() {
-  for (let file = queue.shift(); file; file = queue.shift()) {
+  while (queue.length > 0) {
+    const { file, peers } = queue.shift();
     const seconds = Number(options.timeout) || (isFull(file) ? SECONDS.full : SECONDS.quick);
-    report(relative('.', file), await runFile(file, seconds));
+    report(`${relative('.', file)}${peers ? ` [${peers} peers]` : ''}`, await runFile(file, seconds, peers));
   }
 }
 

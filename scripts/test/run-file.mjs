@@ -19,7 +19,7 @@ process.on('exit', () => {
 });
 
 /** Runs one spec file. The result has a `problem` unless every spec in it passed or was skipped. */
-export async function runFile(file, timeoutSeconds) {
+export async function runFile(file, timeoutSeconds, peers) {
   const folder = mkdtempSync(join(scratch, 'file-'));
   const [outputFile, tallyFile] = [join(folder, 'output'), join(folder, 'tally')];
   const started = performance.now();
@@ -29,7 +29,7 @@ export async function runFile(file, timeoutSeconds) {
   const child = spawn(process.execPath, [...preloads, file], {
     detached: true,
     stdio: ['ignore', output, output],
-    env: { ...process.env, STASH_SPEC_TALLY: tallyFile },
+    env: { ...process.env, ...(peers && withPeers(peers)), STASH_SPEC_TALLY: tallyFile },
   });
   closeSync(output);
   const exit = await waitFor(child, timeoutSeconds);
@@ -44,6 +44,12 @@ export async function runFile(file, timeoutSeconds) {
     seconds: (performance.now() - started) / 1000,
     output: readFileSync(outputFile, 'utf8'),
   };
+}
+
+// Through NODE_OPTIONS, so that the processes that a spec starts get the same versions.
+function withPeers(name) {
+  const redirect = new URL('../../spec/peers/redirect.mjs', import.meta.url);
+  return { STASH_PEERS: name, NODE_OPTIONS: `${process.env.NODE_OPTIONS ?? ''} --import=${redirect}` };
 }
 
 async function waitFor(child, seconds) {
