@@ -4,12 +4,13 @@
 // tarball of `npm pack`; with --git, the last commit through a git URL, which takes minutes because npm
 // first installs every development dependency.
 import assert from 'node:assert/strict';
-import { cpSync, existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { availableParallelism, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { execa } from 'execa';
 import { missingEntries, undeclaredImports } from './package/contents.mjs';
+import { tarball } from './package/tarball.mjs';
 import { readJson, root, tsc } from './project.mjs';
 
 const app = mkdtempSync(join(tmpdir(), 'stash-package-'));
@@ -19,6 +20,10 @@ const inCheckout = execa({ cwd: root, preferLocal: true });
 
 try {
   cpSync(join(root, 'scripts/package/app'), app, { recursive: true });
+  await step(
+    'lists every subpath and peer',
+    () => inCheckout`node --import tsx scripts/manifest.mjs --check`,
+  );
   await step('installs', process.argv.includes('--git') ? installFromGit : installTarball);
   await step('satisfies publint', () => inCheckout`publint run ${installed} --strict --pack false`);
   await step('holds every exports and bin entry', () => assert.deepEqual(missingEntries(installed), []));
@@ -47,8 +52,7 @@ async function step(claim, check) {
 }
 
 async function installTarball() {
-  await inCheckout`npm pack --pack-destination ${app}`;
-  await installBesides(`./${readdirSync(app).find((name) => name.endsWith('.tgz'))}`);
+  await installBesides(await tarball());
 }
 
 async function installFromGit() {

@@ -1,4 +1,4 @@
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join, resolve, sep } from 'node:path';
 import { root, tsc } from '../project.mjs';
 
@@ -52,6 +52,12 @@ async function compile(folder, pages, examples) {
   return errors.filter(({ file }) => file !== canary && !file.startsWith(join(root, 'src', sep)));
 }
 
+/** An example with a package.json has packages and settings of its own. Its spec compiles it. */
+function projectsInExamples() {
+  const folders = readdirSync(join(root, 'examples')).map((name) => join(root, 'examples', name));
+  return folders.filter((folder) => existsSync(join(folder, 'package.json')));
+}
+
 function settings(examples) {
   return {
     extends: '../../tsconfig.json',
@@ -65,6 +71,6 @@ function settings(examples) {
       experimentalDecorators: true,
     },
     include: ['**/*.ts', '../../scripts/docs/ambient.ts', ...(examples ? ['../../examples'] : [])],
-    exclude: ['../../examples/**/node_modules'],
+    exclude: projectsInExamples(),
   };
 }

@@ -9,8 +9,8 @@ const IMPORT =
   /(?:^(?:import|export)\b[^'"`;=]*\bfrom |^import |\bimport\()['"]((?:@[\w.-]+\/)?\w[\w:.-]*)/gm;
 
 export function missingEntries(folder) {
-  const { exports, bin } = readJson(join(folder, 'package.json'));
-  return pathsIn([exports, bin]).filter((path) => !existsSync(join(folder, path)));
+  const { exports, bin, main, types } = readJson(join(folder, 'package.json'));
+  return pathsIn([exports, bin, main, types]).filter((path) => !existsSync(join(folder, path)));
 }
 
 /** Packages that dist/ imports but package.json does not name: they work only in the checkout. */

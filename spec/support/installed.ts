@@ -1,18 +1,20 @@
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { cpSync, mkdirSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
+import { tarball } from '../../scripts/package/tarball.mjs';
 import { tempFolder } from './temp.js';
 
 const checkout = fileURLToPath(new URL('../..', import.meta.url));
+const packed = await tarball();
 const children = new Set();
 process.once('exit', () => {
   for (const child of children) child.kill('SIGKILL');
 });
 
-/** A project in a temp folder that has the compiled package, and this checkout's other packages. */
+/** A project in a temp folder that has the packed package, and this checkout's other packages. */
 export function installedProject() {
   const folder = tempFolder();
   const installed = join(folder, 'node_modules/stash-magic');
@@ -21,23 +23,7 @@ export function installedProject() {
     if (name !== 'stash-magic')
       symlinkSync(join(checkout, 'node_modules', name), join(folder, 'node_modules', name));
   }
-  cpSync(join(checkout, 'package.json'), join(installed, 'package.json'));
-  const onlyCode = [
-    '--noCheck',
-    '--declaration',
-    'false',
-    '--declarationMap',
-    'false',
-    '--sourceMap',
-    'false',
-  ];
-  execFileSync(join(checkout, 'node_modules/.bin/tsc'), [
-    '-p',
-    checkout,
-    '--outDir',
-    join(installed, 'dist'),
-    ...onlyCode,
-  ]);
+  execFileSync('tar', ['-xzf', packed, '-C', installed, '--strip-components=1']);
   writeFileSync(join(folder, 'package.json'), '{ "type": "module" }');
 
   /** Runs Node there, with none of the loaders that the specs run under. */

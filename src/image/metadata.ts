@@ -1,4 +1,5 @@
 import { readFile } from 'node:fs/promises';
+import { rgbaToThumbHash, thumbHashToDataURL } from 'thumbhash';
 import { invalidOption } from '../errors.js';
 import { loadPeer } from '../peers.js';
 import { withScratch } from '../scratch.js';
@@ -6,7 +7,6 @@ import { parseGeometry } from './builder/geometry.js';
 import type { Engine, Source } from './engine.js';
 import { decodePng } from './png-pixels.js';
 import { readHeader } from './probe.js';
-import { requirePeer } from './require-peer.js';
 
 type Tags = Record<string, unknown>;
 
@@ -52,7 +52,6 @@ export async function readExif(source: Source, fields: readonly string[]): Promi
 
 /** A ThumbHash of the image, in base64. */
 export async function placeholderOf(source: Source, engine: Engine, timeout: number): Promise<string> {
-  const { rgbaToThumbHash } = await loadPeer('thumbhash', 'A placeholder', () => import('thumbhash'));
   const { width, height, rgba } = await withScratch(async (scratch) => {
     const path = scratch.file('png');
     await engine.render({
@@ -70,6 +69,5 @@ export function placeholderUrl(hash: string): string {
   if (typeof hash !== 'string' || !/^[A-Za-z\d+/]{16,60}={0,2}$/.test(hash)) {
     throw invalidOption('A placeholder', 'a ThumbHash in base64', hash);
   }
-  const { thumbHashToDataURL } = requirePeer<typeof import('thumbhash')>('thumbhash', 'A placeholder');
   return thumbHashToDataURL(Buffer.from(hash, 'base64'));
 }

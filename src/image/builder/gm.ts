@@ -1,5 +1,5 @@
 import { invalidOption } from '../../errors.js';
-import { requirePeer } from '../require-peer.js';
+import { requirePeer } from '../../peers.js';
 
 type Words<Text> = Text extends `${infer Word} ${infer Rest}` ? Word | Words<Rest> : Text;
 

@@ -2,7 +2,7 @@ import { availableParallelism } from 'node:os';
 import { checkKeys, checkNumber } from '../../check.js';
 import { hasCode, invalidOption } from '../../errors.js';
 import { limiter } from '../../limit.js';
-import { loadPeer } from '../../peers.js';
+import { checkPeer, loadPeer } from '../../peers.js';
 import { Scratch, withScratch } from '../../scratch.js';
 import type { Engine, Job, Output, Source } from '../engine.js';
 import { Deadline } from '../failures.js';
@@ -10,6 +10,8 @@ import { PDF, RASTER_TYPES, SVG } from '../formats.js';
 import { defaultEngine } from '../imagemagick/index.js';
 import { firstPage } from '../pdf.js';
 import { loadMarks } from '../plan/watermark.js';
+
+checkPeer('sharp');
 
 export interface SharpOptions {
   /** How many images may be in work at once. Default: the number of cores. */

@@ -1,3 +1,7 @@
+import { checkPeer } from '../../peers.js';
+
+checkPeer('kysely');
+
 export type { RecordClass, RecordMethods } from '../record/types.js';
 export { model } from './model.js';
 export { databaseStorageMigration } from './storage/migration.js';

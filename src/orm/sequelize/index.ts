@@ -1,1 +1,5 @@
+import { checkPeer } from '../../peers.js';
+
+checkPeer('sequelize');
+
 export { sequelizeAdapter } from './adapter.js';

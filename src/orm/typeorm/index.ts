@@ -1,1 +1,5 @@
+import { checkPeer } from '../../peers.js';
+
+checkPeer('typeorm');
+
 export { typeormAdapter } from './adapter.js';
