@@ -7,7 +7,7 @@ export { stageDestroy, stageSave } from '../attachment/save/index.js';
 export { invalidOption } from '../errors.js';
 export type { OrmTyping } from '../mixin/types.js';
 export type { Database, Driver, RecordTable, Selection, Table } from './contract.js';
-export { attachmentNames, bypassed, copiedColumns, filesOf } from './files.js';
+export { attachmentNames, bypassed, copiedColumns, filesOf, hasFiles, notCopied } from './files.js';
 export { recordClass } from './record/record.js';
 export type { RecordClass, RecordMethods } from './record/types.js';
 export { type SqlAdapter, sqlAdapter } from './sql-adapter.js';

@@ -10,6 +10,8 @@ import { filesJson } from '../mixin/json.js';
 export interface RecordFiles {
   /** The attachments that the next save will change. */
   unsaved(): string[];
+  /** Those of them that will keep none of their saved files. */
+  replaced(): string[];
   /** What `record[attr]` gives. */
   value(attr: string): FileValue | readonly FileItem[] | null;
   toJSON(): Record<string, unknown>;
@@ -25,6 +27,10 @@ export function filesOf(record: object): RecordFiles {
   return {
     unsaved: () =>
       attachersOf(record).flatMap(({ edits, attachment }) => (edits.length ? attachment.attr : [])),
+    replaced: () =>
+      attachersOf(record).flatMap(({ edits, attachment }) =>
+        edits.some(({ replaces }) => replaces) ? attachment.attr : [],
+      ),
     value: (attr) => attacherOf(record, attr).value,
     toJSON: () => filesJson(record),
     validate: () => validateFiles(record),
@@ -49,4 +55,18 @@ export function bypassed(Model: { name: string }, attr: string, by: string, fix:
     'ATTACHMENT_BYPASSED',
     `${Model.name}.${attr} cannot be written by ${by}, which stores and deletes no files. ${fix}`,
   );
+}
+
+/** For a record that was cloned the ORM's way, whose new row would have none of the files. */
+export function notCopied(Model: { name: string }, attr: string): StashError {
+  return new StashError(
+    'ATTACHMENT_BYPASSED',
+    `This ${Model.name} is a copy of a record that has files in ${attr}, and saving it would not copy them. ` +
+      `Call copy.copyFilesFrom(source) before you save it, or set copy.${attr} = null to leave them out.`,
+  );
+}
+
+/** Whether a column's text, or its parsed JSON, is anything but empty. */
+export function hasFiles(column: unknown): boolean {
+  return Array.isArray(column) ? column.length > 0 : Boolean(column) && column !== '[]';
 }

@@ -120,7 +120,17 @@ function isEmptyField({ name, size, type }: NamedBlob): boolean {
   return size === 0 && (name === '' || madeUp);
 }
 
+/** A column's text, or what a record's accessor or `toJSON` gives for it. */
+function isSavedFile(value: unknown): boolean {
+  if (typeof value === 'string') return /^\[?\{ ?(?:"name":|:name ?=>)/.test(value);
+  const [file] = [value].flat();
+  return ['name', 'type', 'size'].every((key) => key in Object(file)) && !isBlob(file);
+}
+
 function adviceFor(value: unknown): string {
+  if (isSavedFile(value)) {
+    return "If it is another record's file, leave it out and call record.copyFilesFrom(source).";
+  }
   if (typeof value === 'string') {
     if (/^https?:\/\//i.test(value)) return 'To download it, pass fromUrl(url).';
     return (
