@@ -28,6 +28,22 @@ export function messageOf(error: unknown): string {
   return isError(error) ? error.message : String(error);
 }
 
+/** The message, followed by what the error's causes add to it. ORMs wrap the driver's error, which says why. */
+export function explain(error: unknown): string {
+  const chain = new Set([error]);
+  let text = '';
+  for (const each of chain) {
+    const message = messageOf(each).trim();
+    if (!text.includes(message)) text += text ? `\nCaused by: ${message}` : message;
+    if (!isError(each)) continue;
+    // A host with two addresses refuses a connection with an AggregateError that has no message.
+    const inner: unknown = Reflect.get(each, 'errors');
+    const causes = [each.cause, Reflect.get(each, 'original'), ...(Array.isArray(inner) ? inner : [])];
+    for (const cause of causes) if (isError(cause)) chain.add(cause);
+  }
+  return text || String(error);
+}
+
 /** A received value, short enough for an error message. */
 export function show(value: unknown): string {
   return inspect(value, { depth: 1, maxStringLength: 80, maxArrayLength: 8, breakLength: Infinity });
