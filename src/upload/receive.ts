@@ -1,8 +1,10 @@
-import { type FileHandle, open, rm } from 'node:fs/promises';
+import { constants } from 'node:fs';
+import { chmod, copyFile, type FileHandle, link, open, rm, stat } from 'node:fs/promises';
 import { addAbortSignal, type Readable } from 'node:stream';
+import { traced } from '../diagnostics.js';
 import { StashError, show } from '../errors.js';
 import { limiter } from '../limit.js';
-import { startTimer } from '../time.js';
+import { withTimeout } from '../time.js';
 import { sourceError, tooLarge, writeError } from './failures.js';
 import type { Opened, Upload } from './upload.js';
 
@@ -20,11 +22,37 @@ export interface Received {
 
 /** Sources of known size are on this machine, and take turns to bound memory. A visitor's stream never waits. */
 const localTurn = limiter(8);
+/** A smaller file is streamed as quickly, and may be one whose size is wrong, as under /proc. */
+const COPIED_FROM = 1_000_000;
 
-/** Streams an upload to `path`. On failure the source is released and no file is left. */
+/** Writes an upload to `path`. On failure the source is released and no file is left. */
 export function receive(upload: Upload, path: string, limits: ReceiveLimits): Promise<Received> {
-  const transfer = () => receiveNow(upload, path, limits);
-  return upload.size === undefined ? transfer() : localTurn(transfer);
+  const details = { name: upload.name, type: upload.type, size: upload.size };
+  const transfer = async () => (await cloneFile(upload, path, limits)) ?? receiveNow(upload, path, limits);
+  const run = async () => Object.assign(details, await transfer());
+  // The library's own file was reported when it arrived.
+  const start = () => (upload.file?.isOwn ? run() : traced('receive', details, run));
+  return upload.size === undefined ? start() : localTurn(start);
+}
+
+/** Links or copies a local file inside the kernel. Gives nothing if it cannot: streaming then names the cause. */
+async function cloneFile(upload: Upload, path: string, limits: ReceiveLimits): Promise<Received | undefined> {
+  const { file, name, type } = upload;
+  if (!file || !(file.isOwn || (upload.size ?? 0) >= COPIED_FROM)) return undefined;
+  try {
+    const source = await stat(file.path);
+    if (!source.isFile() || source.size > limits.maxSize) return undefined;
+    if (file.isOwn) await link(file.path, path);
+    else {
+      // A link would change with the caller's file, which they may write to while the save runs.
+      await copyFile(file.path, path, constants.COPYFILE_FICLONE);
+      await chmod(path, 0o600);
+    }
+    const { size } = await stat(path);
+    if (size <= limits.maxSize) return { size, name, type };
+  } catch {}
+  await rm(path, { force: true }).catch(() => {});
+  return undefined;
 }
 
 async function receiveNow(upload: Upload, path: string, limits: ReceiveLimits): Promise<Received> {
@@ -84,12 +112,13 @@ async function copy(body: Readable, file: FileHandle, { maxSize, timeout }: Rece
 
 /** Waits for the source alone, so that a slow disk is never taken for a stalled visitor. */
 function arrival<T>(next: Promise<T>, timeout: number): Promise<T> {
-  return new Promise((resolve, reject) => {
-    const stalled = () =>
-      reject(new StashError('UPLOAD_FAILED', `The upload stalled: no bytes arrived for ${timeout} ms.`));
-    const timer = startTimer(timeout, stalled);
-    next.then(resolve, (cause) => reject(sourceError(cause))).finally(() => clearTimeout(timer));
-  });
+  const stalled = () =>
+    new StashError('UPLOAD_FAILED', `The upload stalled: no bytes arrived for ${timeout} ms.`);
+  return withTimeout(
+    next.catch((cause) => Promise.reject(sourceError(cause))),
+    timeout,
+    stalled,
+  );
 }
 
 function toBytes(chunk: unknown): Uint8Array {

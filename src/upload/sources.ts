@@ -57,7 +57,12 @@ export function fromMulter(file: MulterFile | null | undefined): Upload | undefi
 
 function fileUpload(path: string, labels: Labels): Upload {
   const absolute = resolve(path);
-  return new Upload({ ...labels, size: sizeOf(absolute), open: () => openFile(absolute) });
+  return new Upload({
+    ...labels,
+    size: sizeOf(absolute),
+    file: { path: absolute, isOwn: false },
+    open: () => openFile(absolute),
+  });
 }
 
 function sizeOf(path: string): number | undefined {

@@ -1,26 +1,22 @@
 import { open } from 'node:fs/promises';
-import { StashError } from '../errors.js';
+import { hasCode, StashError } from '../errors.js';
 import { Scratch } from '../scratch.js';
+import { brand } from '../shared.js';
 import { type ReceiveLimits, receive } from './receive.js';
 import { type Labels, type Opened, Upload } from './upload.js';
 
-interface Spool {
-  scratch?: Scratch;
-  /** The same bytes, in a place that outlasts the request. */
-  successor?: Upload;
-}
-
-/** A form's file, read off the wire into a scratch file that goes as soon as the file has been dealt with. */
+/** A request's file, kept in a scratch file until it has been saved, held or refused. */
 export class SpooledUpload extends Upload {
-  readonly #spool: Spool;
+  static {
+    brand(this, 'SpooledUpload');
+  }
 
   private constructor(
     readonly path: string,
-    spool: Spool,
+    private readonly scratch: Scratch,
     labels: Labels & { size: number },
   ) {
-    super({ ...labels, fromForm: true, open: (signal) => reopen(path, spool, signal) });
-    this.#spool = spool;
+    super({ ...labels, fromForm: true, file: { path, isOwn: true }, open: () => reopen(path) });
   }
 
   /** Leaves nothing behind if it fails. */
@@ -28,24 +24,26 @@ export class SpooledUpload extends Upload {
     const scratch = await Scratch.create();
     try {
       const path = scratch.file();
-      return new SpooledUpload(path, { scratch }, await receive(source, path, limits));
+      return new SpooledUpload(path, scratch, await receive(source, path, limits));
     } catch (error) {
       await scratch.dispose();
       throw error;
     }
   }
 
-  /** With a `successor`, the same form values can still be assigned to another record. */
-  async release(successor?: Upload): Promise<void> {
-    const { scratch } = this.#spool;
-    this.#spool.scratch = undefined;
-    this.#spool.successor ??= successor;
-    await scratch?.dispose();
+  release(): Promise<void> {
+    return this.scratch.dispose();
   }
 }
 
-async function reopen(path: string, { scratch, successor }: Spool, signal: AbortSignal): Promise<Opened> {
-  if (scratch) return { body: (await open(path)).createReadStream({ highWaterMark: 256 * 1024 }) };
-  if (successor) return successor.open(signal);
-  throw new StashError('UPLOAD_EXPIRED', "A form's file has been saved or refused already. Upload it again.");
+async function reopen(path: string): Promise<Opened> {
+  try {
+    return { body: (await open(path)).createReadStream({ highWaterMark: 256 * 1024 }) };
+  } catch (error) {
+    if (!hasCode(error, 'ENOENT')) throw error;
+    throw new StashError(
+      'UPLOAD_EXPIRED',
+      "A form's file was refused, or not saved in time. Upload it again.",
+    );
+  }
 }

@@ -1,6 +1,7 @@
 import { Readable } from 'node:stream';
 import type { ReadableStream as NodeWebStream } from 'node:stream/web';
 import { StashError } from '../errors.js';
+import { shared } from '../shared.js';
 
 /** By shape, so that the DOM's `ReadableStream` type fits as well as Node's. */
 interface WebStream {
@@ -10,7 +11,7 @@ interface WebStream {
 
 export type AnyStream = NodeJS.ReadableStream | WebStream;
 
-const opened = new WeakSet<AnyStream>();
+const opened = shared('openedStreams', () => new WeakSet<AnyStream>());
 
 export function isStream(value: unknown): value is AnyStream {
   const stream = value as Partial<NodeJS.ReadableStream & WebStream> | null | undefined;

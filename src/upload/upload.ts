@@ -2,6 +2,7 @@ import { basename } from 'node:path';
 import { Readable } from 'node:stream';
 import { isAnyArrayBuffer } from 'node:util/types';
 import { StashError, show } from '../errors.js';
+import { brand } from '../shared.js';
 import { decodeBase64, isDataUri, parseDataUri } from './base64.js';
 import { type AnyStream, isStream, openOnce } from './streams.js';
 
@@ -21,6 +22,8 @@ export interface UploadSource {
   fromForm?: boolean;
   /** The content, when it is already in memory. */
   bytes?: Uint8Array;
+  /** The content, when it is a file on this machine. The library's own files are never changed in place. */
+  file?: { path: string; isOwn: boolean };
   /** `signal` aborts when the bytes are no longer wanted. */
   open(signal: AbortSignal): Promise<Opened>;
 }
@@ -29,6 +32,10 @@ export type UploadInput = Upload | Blob | Uint8Array | ArrayBuffer | AnyStream |
 
 /** A file on its way in. Only code can make one, so no request body can pose as a path or a URL. */
 export class Upload {
+  static {
+    brand(this, 'Upload');
+  }
+
   readonly name?: string;
   readonly type?: string;
   readonly size?: number;
@@ -45,6 +52,10 @@ export class Upload {
 
   get bytes(): Uint8Array | undefined {
     return this.#source.bytes;
+  }
+
+  get file(): UploadSource['file'] {
+    return this.#source.file;
   }
 
   open(signal: AbortSignal): Promise<Opened> {

@@ -1,3 +1,4 @@
+import { hasCode } from '../../errors.js';
 import { limiter } from '../../limit.js';
 import { Scratch } from '../../scratch.js';
 import { cleanName } from '../../upload/names.js';
@@ -29,6 +30,8 @@ export interface NewFile {
   check(record: object, entry: () => StoredFile): Promise<Problem[]>;
   /** Called when the save was refused. */
   setAside(force?: boolean): Promise<void>;
+  /** Called once the file is in place, with a way to read it from there. */
+  markSaved?(stored: Upload): Promise<void>;
   dispose(): Promise<void>;
 }
 
@@ -39,6 +42,12 @@ interface Progress {
   final?: LocalFile;
   styles?: { hash: string | undefined; rendered: Rendered };
 }
+
+/** Where each file of a form is now, once a save has used up its scratch file or its identifier. */
+export type Successors = Map<Upload | string, Upload>;
+
+/** Seconds for which a form's file stays held for another record, if the first stored other bytes. */
+const HELD_AFTER_SAVE = 600;
 
 /** Problems that leave a file worth keeping: another crop box, or a quieter moment, mends them. */
 const PASSING = ['crop', 'timeout'];
@@ -56,11 +65,13 @@ export class Incoming implements NewFile {
   /** Faults of the file itself, which no change to the record can mend. */
   #refusal?: Problem[];
   #inspected = false;
+  #keepsSpool = false;
   readonly #turn = limiter(1);
 
   constructor(
     private readonly attachment: Attachment,
-    source: Upload | string,
+    private readonly source: Upload | string,
+    private readonly successors?: Successors,
   ) {
     if (isIdentifier(source)) this.identifier = source;
     this.#upload = typeof source === 'string' ? this.#held(source) : source;
@@ -112,27 +123,49 @@ export class Incoming implements NewFile {
         );
       }
       const { received } = this.#progress;
-      if (received && !this.refused && !this.identifier) await this.#hold(received);
+      if (received && !this.refused && !this.identifier) this.identifier = await this.#hold(received);
       // A stream cannot be read twice, and a change to the record may yet mend the refusal.
       if (this.identifier || this.#upload.fromForm) await this.dispose();
     });
+  }
+
+  /** Lets other records save the same form values. */
+  async markSaved(stored: Upload): Promise<void> {
+    const { received } = this.#progress;
+    if (!this.successors || !received) return;
+    if (received.path === this.path) this.successors.set(this.source, stored);
+    // The `original` steps changed the stored file, and the next record needs the bytes as they were sent.
+    else if (this.identifier) await this.#hold(received, HELD_AFTER_SAVE);
+    else this.#keepsSpool = true;
   }
 
   async dispose(): Promise<void> {
     const { scratch } = this.#progress;
     this.#progress = {};
     await scratch?.dispose();
-    if (this.#upload instanceof SpooledUpload) await this.#upload.release();
+    if (this.source instanceof SpooledUpload && !this.#keepsSpool) await this.source.release();
   }
 
-  async #hold(received: Received & { path: string }): Promise<void> {
+  async #hold(received: Received & { path: string }, expiresIn?: number): Promise<string> {
     const { storage, options } = this.attachment;
     const label = { name: received.name, type: this.sent.type };
     const { storageOptions } = options;
-    this.identifier = await holdUpload([storage], received.path, label, { storageOptions });
-    const source = this.#upload;
-    this.#upload = this.#held(this.identifier);
-    if (source instanceof SpooledUpload) await source.release(this.#upload);
+    const identifier = await holdUpload([storage], received.path, label, { storageOptions, expiresIn });
+    this.#upload = this.#held(identifier);
+    this.successors?.set(this.source, this.#upload);
+    return identifier;
+  }
+
+  async #receive(path: string): Promise<Received> {
+    try {
+      return await receive(this.#upload, path, this.attachment.limits);
+    } catch (error) {
+      const successor = this.successors?.get(this.source);
+      if (!successor || successor === this.#upload || !hasCode(error, 'UPLOAD_EXPIRED')) throw error;
+      this.#upload = successor;
+      this.identifier = undefined;
+      return this.#receive(path);
+    }
   }
 
   /** Receives the bytes and applies the rules that need no record. Gives nothing if those refuse them. */
@@ -144,7 +177,7 @@ export class Incoming implements NewFile {
 
     if (!progress.received) {
       const path = scratch.file();
-      progress.received = { ...(await receive(this.#upload, path, attachment.limits)), path };
+      progress.received = { ...(await this.#receive(path)), path };
     }
     const { path } = progress.received;
     if (!progress.examined) {

@@ -13,6 +13,6 @@ export {
   reorder,
 } from './edits.js';
 export { complete, examine, measure, verify } from './examine.js';
-export { type Entry, Incoming, type NewFile } from './incoming.js';
+export { type Entry, Incoming, type NewFile, type Successors } from './incoming.js';
 export { renderStyles } from './render.js';
 export { Target } from './target.js';

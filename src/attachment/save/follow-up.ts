@@ -5,6 +5,7 @@ import { QUEUED, type StoredFile, sameUpload } from '../format/index.js';
 import { dropHeld, settleStage } from '../staging/index.js';
 import { announceUpload, refreshStyles } from '../styles/index.js';
 import type { Draft } from './draft.js';
+import { savedUpload } from './saved-upload.js';
 
 export type Task = () => Promise<void>;
 
@@ -26,6 +27,9 @@ export async function settleDraft(draft: Draft, { id, row, stands }: Outcome, ta
     const file = manifest ? await settleStage(stage, manifest, row) : await stage.drop(upload?.styles);
     if (!file || !upload) continue;
     const { identifier, path } = upload.incoming;
+    tasks.push(async () =>
+      upload.incoming.markSaved?.(savedUpload(attacher.attachment, id, file)).catch(warn),
+    );
     if (identifier) tasks.push(() => dropHeld(attacher.attachment.holdingPlaces, identifier).catch(warn));
     if (!upload.rewrite || file.stylesHash === QUEUED) tasks.push(() => announceUpload(attacher, file, path));
   }

@@ -17,6 +17,8 @@ const YEAR_IN_SECONDS = 31_536_000;
 export interface HeldLabel {
   name?: string;
   type?: string;
+  /** Set for a resumable upload. `query` says what it is for, as in an upload's URL. */
+  resumable?: { size: number; query: string; created: string; metadata?: Record<string, string | null> };
 }
 
 export interface HoldOptions {
@@ -42,21 +44,29 @@ const sweeps = new WeakMap<Storage, HourlyGate>();
 /** Makes an identifier whose bytes are still to be put at `heldKey(identifier)`. */
 export async function reserveUpload(
   storages: readonly Storage[],
-  { name, type }: HeldLabel,
+  label: HeldLabel,
   { expiresIn = DAY / 1000, storageOptions }: HoldOptions = {},
 ): Promise<string> {
   if (!(expiresIn >= 1 && expiresIn <= YEAR_IN_SECONDS)) {
     throw invalidOption('expiresIn', `1 to ${YEAR_IN_SECONDS} seconds`, expiresIn);
   }
   const identifier = `stash_${Math.ceil(Date.now() / 1000 + Number(expiresIn)).toString(36)}_${randomHex(16)}`;
-  const label = Buffer.from(JSON.stringify({ name: cleanName(name), type }));
   for (const storage of storages) {
     const gate = sweeps.get(storage) ?? new HourlyGate();
     sweeps.set(storage, gate);
     if (gate.pass()) await sweepUploads(storage).catch(warn);
-    await storage.put(labelKey(identifier), Readable.from([label]), opaque(storageOptions));
+    await putLabel(storage, identifier, label, { storageOptions });
   }
   return identifier;
+}
+
+export function putLabel(storage: Storage, identifier: string, label: HeldLabel, options: HoldOptions) {
+  const text = JSON.stringify({ ...label, name: cleanName(label.name) });
+  return storage.put(
+    labelKey(identifier),
+    Readable.from([Buffer.from(text)]),
+    opaque(options.storageOptions),
+  );
 }
 
 /** Keeps a local file for a later request, in any process, to attach. */
@@ -106,7 +116,7 @@ export function heldUpload(storages: () => readonly Storage[], identifier: strin
       throw hasCode(error, 'FILE_MISSING') ? uploadExpired() : error;
     }
   };
-  return new Upload({ open });
+  return new Upload({ open, fromForm: true });
 }
 
 export async function dropHeld(storages: readonly Storage[], identifier: string): Promise<void> {

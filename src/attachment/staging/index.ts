@@ -2,13 +2,16 @@ export {
   dropHeld,
   expiredUploads,
   findHeld,
+  type HeldLabel,
   type HoldOptions,
   heldKey,
   heldUpload,
   holdUpload,
   isIdentifier,
+  putLabel,
   reserveUpload,
   sweepUploads,
+  uploadExpired,
 } from './held.js';
 export { publishWaiting, settleStage } from './settle.js';
 export { type Manifest, type Rendered, Stage, stagingFolder } from './stage.js';

@@ -4,7 +4,14 @@ import type { FileData, StoredFile } from '../../attachment/format/index.js';
 import { TEXTS } from '../../attachment/format/index.js';
 import type { Attachment, Problem } from '../../attachment/model/index.js';
 import type { Editable } from '../../attachment/record/index.js';
-import { type Edit, type Entry, FileChanges, Incoming, mergeData } from '../../attachment/record/index.js';
+import {
+  type Edit,
+  type Entry,
+  FileChanges,
+  Incoming,
+  mergeData,
+  type Successors,
+} from '../../attachment/record/index.js';
 import type { Upload } from '../../upload/upload.js';
 import { changesFor, type ItemFields, isMoved, isUnsound, touched } from './fields.js';
 
@@ -15,6 +22,9 @@ export interface Submitted {
   /** By reference, in the form's order. `''` holds the fields that name no file. */
   items: Map<string, ItemFields>;
   malformed: boolean;
+  successors: Successors;
+  /** Uploads that `parseForm` has inspected already. The first record to be given them takes them over. */
+  inspected?: Map<Upload | string, Incoming>;
 }
 
 /** A file as a form shows it. */
@@ -58,10 +68,15 @@ export class FormEdit implements Edit {
     private readonly attachment: Attachment,
     private readonly submitted: Submitted,
   ) {
-    const { uploads, items } = submitted;
+    const { uploads, items, successors, inspected } = submitted;
+    submitted.inspected = undefined;
+    const unnamed = this.#unnamed();
     for (const upload of uploads) {
       const own = typeof upload === 'string' ? items.get(upload) : undefined;
-      this.#fieldsOf.set(new Incoming(attachment, upload), own ?? this.#unnamed());
+      this.#fieldsOf.set(
+        inspected?.get(upload) ?? new Incoming(attachment, upload, successors),
+        own ?? unnamed,
+      );
     }
     this.incoming = [...this.#fieldsOf.keys()];
     this.replaces = !attachment.many && [...this.#fieldsOf.values()].some(({ remove }) => !remove);
@@ -111,7 +126,7 @@ export class FormEdit implements Edit {
   }
 
   #own({ incoming }: Entry): Incoming | undefined {
-    return this.incoming.find((each) => each === incoming);
+    return incoming instanceof Incoming && this.#fieldsOf.has(incoming) ? incoming : undefined;
   }
 
   #fieldsOfStored(entry: Entry): ItemFields {

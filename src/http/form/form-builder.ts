@@ -96,7 +96,12 @@ export class FormBuilder {
   }
 
   #submitted(attr: string): Submitted {
-    const submitted = this.#files.get(attr) ?? { uploads: [], items: new Map(), malformed: false };
+    const submitted = this.#files.get(attr) ?? {
+      uploads: [],
+      items: new Map(),
+      malformed: false,
+      successors: new Map(),
+    };
     this.#files.set(attr, submitted);
     return submitted;
   }
