@@ -4,6 +4,8 @@ import { join, relative } from 'node:path';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { disk } from '../../src/storage/disk.js';
+import { putFile } from '../../src/storage/helpers.js';
+import { memory } from '../../src/storage/memory.js';
 import { checkStorage } from '../../src/testing/index.js';
 import { filesUnder, tempFolder } from '../support/temp.js';
 import { churn, DAY, failingAfter, fails, keysOf, killMidPut, put, TYPE, text } from './helpers.js';
@@ -86,6 +88,69 @@ test('flushes a file before its rename, then just the folders that gained an ent
   const [first, ...flushed] = await effectsOf(root, () => storage.move('Model/1/b', 'Model/2/b', TYPE));
   assert.equal([first, ...flushed.sort()], ['rename to Model/2/b', 'flush Model', 'flush Model/2']);
   assert.equal(await effectsOf(root, () => storage.delete(['Model/2/b'])), []);
+});
+
+test('moves that run together share the flushes of their folders', async () => {
+  const root = tempFolder();
+  const storage = disk({ root });
+  const names = ['a', 'b', 'c', 'd', 'e', 'f', 'g', 'h'];
+  for (const name of [...names, 'Model/1/first']) await put(storage, name, name);
+  const effects = await effectsOf(root, () =>
+    Promise.all(names.map((name) => storage.move(name, `Model/1/${name}`, TYPE))),
+  );
+  assert.is(effects.at(-1), 'flush Model/1');
+  assert.ok(effects.filter((effect) => effect.startsWith('flush')).length < names.length);
+});
+
+test('a local file is copied and flushed like any other, with the mode of the storage', async () => {
+  const source = join(tempFolder(), 'file');
+  for (const [sourceMode, fileMode] of [
+    [0o600, 0o644],
+    [0o644, 0o600],
+    [0o644, 0o444],
+  ]) {
+    const root = tempFolder();
+    const storage = disk({ root, fileMode });
+    await put(storage, 'Model/a', 'old');
+    fs.writeFileSync(source, 'new');
+    fs.chmodSync(source, sourceMode);
+    const effects = await effectsOf(root, () => putFile(storage, 'Model/a', source, TYPE));
+    assert.equal(effects, ['flush temp', 'rename to Model/a', 'flush Model']);
+    fs.writeFileSync(source, 'edited');
+    assert.equal([await text(storage, 'Model/a'), modeOf(root, 'Model/a')], ['new', fileMode]);
+  }
+});
+
+test('many local files at once hold few descriptors, and reach other storages whole', async () => {
+  const [storage, other, source] = [disk({ root: tempFolder() }), memory(), join(tempFolder(), 'file')];
+  fs.writeFileSync(source, 'x');
+  const descriptors = () => readdirSync('/dev/fd').length;
+  const before = descriptors();
+  const counts = await Promise.all(
+    Array.from({ length: 80 }, (_, index) => putFile(storage, `${index}/a`, source, TYPE).then(descriptors)),
+  );
+  assert.ok(Math.max(...counts) < before + 50);
+  fs.writeFileSync(source, 'long'.repeat(200_000));
+  await putFile(other, 'a', source, TYPE);
+  assert.is(await text(other, 'a'), 'long'.repeat(200_000));
+  await fails(putFile(other, 'a', `${source}.absent`, TYPE), 'ENOENT');
+});
+
+test('a wrapper that replaces put sees local files and copies', async () => {
+  const [inner, source] = [disk({ root: tempFolder() }), join(tempFolder(), 'file')];
+  fs.writeFileSync(source, 'a');
+  const wrapper = { ...inner, put: async (key, body) => put(inner, key, `${await body.toArray()}!`) };
+  await putFile(wrapper, 'a', source, TYPE);
+  await wrapper.copy('a', 'b', TYPE);
+  assert.equal([await text(inner, 'a'), await text(inner, 'b')], ['a!', 'a!!']);
+});
+
+test('only their own folder lists the claims', async () => {
+  for (const storage of [disk({ root: tempFolder() }), memory()]) {
+    for (const key of ['.claims/A', '.trash/a', 'A/.claims/a']) await put(storage, key, 'x');
+    assert.equal(await keysOf(storage), ['.trash/a', 'A/.claims/a']);
+    assert.equal(await keysOf(storage, '.claims/'), ['.claims/A']);
+  }
 });
 
 test('a failed put leaves no file and no folder, even if its body fails before it is read', async () => {

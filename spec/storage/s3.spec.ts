@@ -50,6 +50,13 @@ test('url is followed by the prefix, and a private storage has none', () => {
   assert.not('url' in s3({ client: offline(), bucket: 'maps', private: true }));
 });
 
+test('Supabase is known by its address, and its URLs escape what it refuses in a key', async () => {
+  const client = offline({ endpoint: 'https://example.com/storage/v1/s3', forcePathStyle: true });
+  const storage = s3({ client, bucket: 'maps', url: 'https://cdn.example.com' });
+  await setImmediate();
+  assert.is(storage.url('A/a~40b/é@2x.jpg'), 'https://cdn.example.com/A/a%217E40b/%21C3%21A9%402x.jpg');
+});
+
 test('refuses options that are wrong, or that would publish private files', async () => {
   const base = { client: offline(), bucket: 'maps', private: true };
   for (const wrong of [{ client: {} }, { bucket: undefined }, { url: '/a' }, { acl: 'public-read' }]) {

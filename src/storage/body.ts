@@ -3,8 +3,8 @@ import { StashError, show } from '../errors.js';
 import type { ByteRange } from './storage.js';
 
 /**
- * Takes charge of a body for as long as `use` runs. An error that the body emits before it is read
- * would otherwise end the process; reading it still throws that error.
+ * Destroys `body` when `use` ends. An error that the body emits before it is read does not crash the
+ * process; reading the body still throws it.
  */
 export async function consume<T>(body: Readable, use: () => Promise<T>): Promise<T> {
   body.on('error', () => {});

@@ -1,10 +1,16 @@
 import { chmod, mkdir, open, readdir, rmdir, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
+import { setImmediate } from 'node:timers/promises';
 import { hasCode } from '../errors.js';
+import { limiter } from '../limit.js';
+import { shared } from '../shared.js';
 
 const SET_GROUP_ID = 0o2000;
 
-/** Any process may remove an empty folder at any moment. A dangling link looks the same, for ever. */
+/** Bounds the descriptors that copies and flushes hold. Never for a stream, whose sender may be slow. */
+export const limitOpenFiles = shared('limitOpenFiles', () => limiter(32));
+
+/** Another process may delete an empty folder at any time, so we retry. Under a dangling link, every retry fails. */
 const MAX_ATTEMPTS = 200;
 
 /** For `.catch`: a path that is not there gives `null`. */
@@ -14,7 +20,7 @@ export function ifAbsent(error: unknown): null {
 }
 
 /**
- * Runs `create`, which adds an entry to `folder`, making the folder whenever it proves absent.
+ * Runs `create`, which adds an entry to `folder`, making the folder whenever it is missing.
  * Folders that gained a subfolder are added to `changed`, for the caller to flush.
  */
 export async function inFolder<T>(
@@ -47,13 +53,33 @@ async function makeFolder(folder: string, mode: number, changed: Set<string>): P
   } catch (error) {
     if (!hasCode(error, 'EEXIST')) throw error;
   }
-  // Even if another process made it first: that one may not live to flush it.
+  // Also when another process made the folder: it may be killed before it flushes.
   changed.add(parent);
 }
 
+/** For each folder, the last flush that was asked for, and whether it has yet to start. */
+const flushes = new Map<string, { done: Promise<void>; isWaiting: boolean }>();
+
 /** Makes the folders' entries durable. All at once, so that one journal commit can serve them all. */
 export async function flushFolders(folders: Iterable<string>): Promise<void> {
-  await Promise.all(Array.from(folders, flushFolder));
+  await Promise.all(Array.from(folders, shareFlush));
+}
+
+/** Concurrent writers share a flush that has not started. One that is running may have missed their entries. */
+function shareFlush(folder: string): Promise<void> {
+  const last = flushes.get(folder);
+  if (last?.isWaiting) return last.done;
+  const run = async () => {
+    await Promise.allSettled([last?.done]);
+    await setImmediate();
+    await limitOpenFiles(() => {
+      flush.isWaiting = false;
+      return flushFolder(folder);
+    }).finally(() => flushes.get(folder) === flush && flushes.delete(folder));
+  };
+  const flush = { done: run(), isWaiting: true };
+  flushes.set(folder, flush);
+  return flush.done;
 }
 
 async function flushFolder(folder: string): Promise<void> {

@@ -1,19 +1,29 @@
 import { randomUUID } from 'node:crypto';
-import { createReadStream } from 'node:fs';
-import { open, readdir, rename, stat, unlink, writeFile } from 'node:fs/promises';
+import { constants, createReadStream } from 'node:fs';
+import { chmod, copyFile, open, readdir, rename, stat, unlink, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import type { Readable } from 'node:stream';
 import { hasCode } from '../errors.js';
+import { DAY, HourlyGate } from '../time.js';
 import { consume, fileMissing } from './body.js';
-import { flushFolders, ifAbsent, inFolder, removeEmptyFolders, removeEmptyTree } from './disk-folders.js';
+import {
+  flushFolders,
+  ifAbsent,
+  inFolder,
+  limitOpenFiles,
+  removeEmptyFolders,
+  removeEmptyTree,
+} from './disk-folders.js';
 import { TEMP_FOLDER } from './key.js';
 
-const HOUR = 3_600_000;
-const ABANDONED_AFTER = 24 * HOUR;
+const READABLE_BY_OTHERS = 0o044;
+const WRITABLE_BY_OWNER = 0o200;
+/** A reflink where the file system has them. Elsewhere the kernel copies the bytes. */
+const CLONE = constants.COPYFILE_EXCL | constants.COPYFILE_FICLONE;
 
-/** Gives keys their bytes, atomically and durably: write a temp file, flush, rename, flush the folder. */
+/** Writes atomically and durably: write a temp file, flush it, rename it, flush the folder. */
 export class DiskWriter {
-  readonly #sweptAt = new Map<string, number>();
+  readonly #sweeps = new Map<string, HourlyGate>();
 
   constructor(
     private readonly root: string,
@@ -21,23 +31,18 @@ export class DiskWriter {
     private readonly folderMode: number,
   ) {}
 
-  /** `depth` is how many of the key's folders lie above the temp folder: 0, short of a mount point. */
-  async write(key: string, body: Readable, depth = 0): Promise<void> {
+  /**
+   * `source` is a stream or a local file's path. `depth` is how many of the key's folders lie above the temp
+   * folder: 0, unless the key is below a mount point.
+   */
+  async write(key: string, source: Readable | string, depth = 0): Promise<void> {
     const tempFolder = join(this.root, ...key.split('/').slice(0, depth), TEMP_FOLDER);
     const temp = join(tempFolder, randomUUID());
     const changed = new Set<string>();
     await this.#sweep(tempFolder);
     try {
-      const file = await inFolder(tempFolder, this.folderMode, changed, () =>
-        open(temp, 'wx', this.fileMode),
-      );
-      try {
-        await file.chmod(this.fileMode);
-        await writeFile(file, body);
-        await file.sync();
-      } finally {
-        await file.close();
-      }
+      if (typeof source === 'string') await limitOpenFiles(() => this.#copyTo(temp, source, changed));
+      else await this.#streamTo(temp, source, changed);
       await this.place(temp, key, depth + 1, changed);
     } catch (error) {
       await unlink(temp).catch(() => {});
@@ -46,16 +51,48 @@ export class DiskWriter {
     }
   }
 
+  async #streamTo(temp: string, body: Readable, changed: Set<string>): Promise<void> {
+    const file = await inFolder(dirname(temp), this.folderMode, changed, () =>
+      open(temp, 'wx', this.fileMode),
+    );
+    try {
+      await file.chmod(this.fileMode);
+      await writeFile(file, body);
+      await file.sync();
+    } finally {
+      await file.close();
+    }
+  }
+
+  /** Never a hard link, which would keep the source's group, ACL and SELinux label, and share later edits. */
+  async #copyTo(temp: string, source: string, changed: Set<string>): Promise<void> {
+    const mode = (await ofSource(source, stat(source))).mode & 0o7777;
+    // A kernel copy starts with the source's mode, which must not expose a private file even briefly.
+    if (mode & READABLE_BY_OTHERS & ~this.fileMode) {
+      const body = createReadStream(source, { highWaterMark: 256 * 1024 });
+      return ofSource(
+        source,
+        consume(body, () => this.#streamTo(temp, body, changed)),
+      );
+    }
+    await inFolder(dirname(temp), this.folderMode, changed, () =>
+      ofSource(source, copyFile(source, temp, CLONE)),
+    );
+    if (mode !== this.fileMode) await chmod(temp, this.fileMode);
+    // Windows flushes only a file that is open for writing.
+    const file = await open(temp, this.fileMode & WRITABLE_BY_OWNER ? 'r+' : 'r');
+    await file.sync().finally(() => file.close());
+  }
+
   /** Moves a file that is already flushed to `key`. Across a mount point it is written again at `depth`. */
   async place(source: string, key: string, depth = 0, changed = new Set<string>()): Promise<void> {
     const target = join(this.root, key);
     const folder = dirname(target);
     try {
-      await inFolder(folder, this.folderMode, changed, () => renameExisting(source, target));
+      await inFolder(folder, this.folderMode, changed, () => ofSource(source, rename(source, target)));
     } catch (error) {
       if (!hasCode(error, 'EXDEV') || depth >= key.split('/').length) throw error;
-      const body = createReadStream(source);
-      await consume(body, () => this.write(key, body, depth));
+      await this.write(key, source, depth);
       await flushFolders(changed);
       await unlink(source).catch(ifAbsent);
       return;
@@ -63,25 +100,25 @@ export class DiskWriter {
     await flushFolders(changed.add(folder));
   }
 
-  /** Removes what killed writers left. Housekeeping never fails a write. */
+  /** Deletes what killed writers left. Its errors never fail the write. */
   async #sweep(tempFolder: string): Promise<void> {
-    const now = Date.now();
-    if (now - (this.#sweptAt.get(tempFolder) ?? 0) < HOUR) return;
-    this.#sweptAt.set(tempFolder, now);
+    const gate = this.#sweeps.get(tempFolder) ?? new HourlyGate();
+    this.#sweeps.set(tempFolder, gate);
+    if (!gate.pass()) return;
     for (const name of await readdir(tempFolder).catch(() => [])) {
       const path = join(tempFolder, name);
       const stats = await stat(path).catch(() => null);
-      if (stats && now - stats.mtimeMs > ABANDONED_AFTER) await unlink(path).catch(() => {});
+      if (stats && Date.now() - stats.mtimeMs > DAY) await unlink(path).catch(() => {});
     }
     // No listing shows a stage that was emptied just before a kill, so nothing else would remove it.
     await removeEmptyTree(join(this.root, '.staging'));
   }
 }
 
-/** `rename` says ENOENT for either end, and only a missing folder is worth another attempt. */
-async function renameExisting(source: string, target: string): Promise<void> {
+/** ENOENT can mean the source or the target's folder. Only the second is worth a retry. */
+async function ofSource<T>(source: string, call: Promise<T>): Promise<T> {
   try {
-    await rename(source, target);
+    return await call;
   } catch (error) {
     if (hasCode(error, 'ENOENT') && !(await stat(source).catch(ifAbsent))) throw fileMissing(source, error);
     throw error;

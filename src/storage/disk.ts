@@ -6,7 +6,8 @@ import { hasCode, invalidOption } from '../errors.js';
 import { checkRange, clampRange, consume, fileMissing } from './body.js';
 import { ifAbsent, removeEmptyFolders } from './disk-folders.js';
 import { DiskWriter } from './disk-writer.js';
-import { checkFolder, checkKey, TEMP_FOLDER, urlsUnder } from './key.js';
+import { localPathOf, withCopy } from './helpers.js';
+import { checkFolder, checkKey, isListed, TEMP_FOLDER, urlsUnder } from './key.js';
 import type { Storage, StoredObject } from './storage.js';
 
 export interface DiskOptions {
@@ -41,7 +42,13 @@ export function disk(options: DiskOptions): Storage {
     return stats?.isFile() ? describe(key, stats) : null;
   }
 
-  return {
+  async function copy(from: string, to: string): Promise<void> {
+    checkKey(to);
+    if (!(await statKey(from))) throw fileMissing(from);
+    await writer.write(to, path(from));
+  }
+
+  const storage: Storage = {
     ...(url != null && { url: urlsUnder(url) }),
     path,
     stat: statKey,
@@ -49,7 +56,7 @@ export function disk(options: DiskOptions): Storage {
     put: (key, body) =>
       consume(body, async () => {
         checkKey(key);
-        await writer.write(key, body);
+        await writer.write(key, localPathOf(body) ?? body);
       }),
 
     async open(key, range) {
@@ -68,7 +75,7 @@ export function disk(options: DiskOptions): Storage {
       }
     },
 
-    async move(from, to) {
+    async move(from, to, options) {
       const target = path(to);
       if (!(await statKey(from))) throw fileMissing(from);
       try {
@@ -77,7 +84,8 @@ export function disk(options: DiskOptions): Storage {
         await removeEmptyFolders(dirname(target), root);
         throw hasCode(error, 'ENOENT') && !(await statKey(from)) ? fileMissing(from, error) : error;
       }
-      await removeEmptyFolders(dirname(path(from)), root);
+      // With `keepSource`, the caller's delete removes the empty folder.
+      if (!options?.keepSource) await removeEmptyFolders(dirname(path(from)), root);
     },
 
     // Nothing is flushed: the worst that a power cut can do is bring back a file that no row names.
@@ -92,13 +100,14 @@ export function disk(options: DiskOptions): Storage {
       yield* walk(root, folder);
     },
   };
+  return withCopy(storage, copy);
 }
 
 async function* walk(root: string, folder: string): AsyncGenerator<StoredObject> {
   const entries = await opendir(join(root, folder)).catch(ifAbsent);
   for await (const entry of entries ?? []) {
-    if (entry.name === TEMP_FOLDER) continue;
     const key = folder + entry.name;
+    if (entry.name === TEMP_FOLDER || !isListed(`${key}/`, folder)) continue;
     // Links are followed, since a model's folder may be a link to another disk.
     const stats = entry.isDirectory() ? null : await stat(join(root, key), { bigint: true }).catch(ifAbsent);
     if (stats?.isFile()) yield describe(key, stats);

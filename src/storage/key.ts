@@ -1,19 +1,22 @@
 import { invalidOption, StashError, show } from '../errors.js';
 
-/** Where disk storage keeps unfinished files. No key may use it, so keys stay portable. */
+/** Where a storage keeps its temporary files. No key may use this name. */
 export const TEMP_FOLDER = '.stash-tmp';
+
+/** Records which table owns each model folder. */
+export const CLAIMS_FOLDER = '.claims/';
 
 /** S3's limit on a key, and the usual file systems' limit on a name. */
 export const MAX_KEY_BYTES = 1024;
 const MAX_NAME_BYTES = 255;
 
-/** Nearly every key: nothing to refuse and nothing to escape. */
+/** The fast path: a key that is valid and needs no escaping. */
 const ORDINARY = /^[\w-][\w.-]*(?:\/[\w-][\w.-]*)*$/;
 
 /** Refuses a key that could leave the storage's root, or that some storage could not hold. */
 export function checkKey(key: string): void {
-  const fault = faultOf(key);
-  if (fault) throw new StashError('INVALID_KEY', `The storage key ${show(key)} ${fault}.`);
+  const problem = problemWith(key);
+  if (problem) throw new StashError('INVALID_KEY', `The storage key ${show(key)} ${problem}.`);
 }
 
 export function checkFolder(folder: string): void {
@@ -29,11 +32,20 @@ export function isInternal(key: string): boolean {
   return key.startsWith('.');
 }
 
+/** Whether `list(folder)` shows a key that lies under that folder. */
+export function isListed(key: string, folder: string): boolean {
+  return folder !== '' || !(key.startsWith(CLAIMS_FOLDER) || key.startsWith(`${TEMP_FOLDER}/`));
+}
+
 /** The key as the path of a URL, safe in HTML attributes, `srcset` and CSS `url()` too. */
 export function keyToUrlPath(key: string): string {
   if (ORDINARY.test(key)) return key;
   checkKey(key);
-  return encodeURIComponent(key)
+  return escapePath(key);
+}
+
+export function escapePath(path: string): string {
+  return encodeURIComponent(path)
     .replaceAll('%2F', '/')
     .replace(/[!'()*]/g, (mark) => `%${mark.charCodeAt(0).toString(16).toUpperCase()}`);
 }
@@ -47,7 +59,7 @@ export function urlsUnder(base: string): (key: string) => string {
   return (key) => prefix + keyToUrlPath(key);
 }
 
-function faultOf(key: unknown): string | undefined {
+function problemWith(key: unknown): string | undefined {
   if (typeof key !== 'string') return 'must be a string';
   if (key.length <= MAX_NAME_BYTES && ORDINARY.test(key)) return undefined;
   if (/[\\\p{Cc}\p{Cs}]/u.test(key)) return 'must hold no backslash, control character or broken Unicode';

@@ -1,6 +1,7 @@
 import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { hasCode, messageOf, show } from '../errors.js';
+import { copyWithin } from '../storage/helpers.js';
 import type { ByteRange, Storage, StoredObject } from '../storage/storage.js';
 
 export const OPTIONS = { type: 'application/octet-stream' };
@@ -28,6 +29,10 @@ export class StorageProbe {
 
   move(from: string, to: string): Promise<void> {
     return this.storage.move(this.key(from), this.key(to), OPTIONS);
+  }
+
+  copy(from: string, to: string): Promise<void> {
+    return copyWithin(this.storage, this.key(from), this.key(to), OPTIONS);
   }
 
   delete(...names: string[]): Promise<void> {

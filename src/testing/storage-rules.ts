@@ -4,14 +4,15 @@ import { isAbsolute } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { setTimeout } from 'node:timers/promises';
 import { allFinished } from '../limit.js';
-import { expectRejection, expectSame, type StorageProbe } from './storage-probe.js';
+import { expectRejection, expectSame, OPTIONS, type StorageProbe } from './storage-probe.js';
 
 const MIB = 2 ** 20;
 const AWKWARD_NAMES = ['a b+c.txt', '100%25 #1?.txt', 'é 地図 🗺.txt', `it's <a> & "b";=.txt`, 'a_c', 'abc'];
 
 /** The contract of `Storage`, a rule at a time. */
 export const rules: Record<string, (probe: StorageProbe) => Promise<void>> = {
-  async 'put stores exactly the bytes it is given'(probe) {
+  async 'put stores exactly the bytes it is given, with options that check accepts'(probe) {
+    await probe.storage.check?.(OPTIONS);
     // The largest is past the size at which storages split a file into parts.
     for (const size of [0, 1, MIB, 9 * MIB + 1]) {
       const bytes = randomBytes(size);
@@ -103,17 +104,18 @@ export const rules: Record<string, (probe: StorageProbe) => Promise<void>> = {
     await probe.expectBytes('empty', '', ranges[0]);
   },
 
-  async 'a missing key is null to stat, and FILE_MISSING to open and move'(probe) {
+  async 'a missing key is null to stat, and FILE_MISSING to open, move and copy'(probe) {
     await probe.put('folder/file', 'kept');
     for (const name of ['absent', 'folder', 'folder/file/below']) {
       expectSame(`stat of ${name}`, await probe.stat(name), null);
       await expectRejection(`open of ${name}`, probe.open(name), 'FILE_MISSING');
       await expectRejection(`move of ${name}`, probe.move(name, 'folder/file'), 'FILE_MISSING');
+      await expectRejection(`copy of ${name}`, probe.copy(name, 'folder/file'), 'FILE_MISSING');
     }
     await probe.expectBytes('folder/file', 'kept');
   },
 
-  async 'move replaces the target and removes the source'(probe) {
+  async 'move replaces the target and removes the source, and copy keeps it'(probe) {
     for (const content of ['the first', 'second', '']) {
       await probe.put('.staged/file', content);
       expectSame('the number of staged files', (await probe.list(`.${probe.folder}`)).length, 1);
@@ -121,11 +123,24 @@ export const rules: Record<string, (probe: StorageProbe) => Promise<void>> = {
       await probe.expectBytes('new/folder/file', content);
       expectSame('stat of the source', await probe.stat('.staged/file'), null);
     }
+    await probe.put('.staged/file', 'hinted');
+    await probe.storage.move(probe.key('.staged/file'), probe.key('new/folder/file'), {
+      ...OPTIONS,
+      keepSource: true,
+    });
+    await probe.delete('.staged/file');
+    await probe.expectBytes('new/folder/file', 'hinted');
+    await probe.put('target', 'old');
+    await probe.copy('new/folder/file', 'target');
+    await probe.expectBytes('target', 'hinted');
+    await probe.put('target', 'newer');
+    await probe.expectBytes('new/folder/file', 'hinted');
   },
 
   async 'a move onto itself keeps the file'(probe) {
     await probe.put('file', 'kept');
     await probe.move('file', 'file');
+    await probe.copy('file', 'file');
     await probe.expectBytes('file', 'kept');
   },
 
@@ -186,6 +201,10 @@ export const rules: Record<string, (probe: StorageProbe) => Promise<void>> = {
   },
 };
 
+/** S3 storage writes a byte that its server refuses as `!XX`. */
 function pathOf(url: string): string {
-  return decodeURIComponent(new URL(url, 'http://localhost').pathname);
+  const path = decodeURIComponent(new URL(url, 'http://localhost').pathname);
+  return path.replace(/(?:![0-9A-F]{2})+/g, (bytes) =>
+    Buffer.from(bytes.replaceAll('!', ''), 'hex').toString(),
+  );
 }

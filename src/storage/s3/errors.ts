@@ -1,10 +1,10 @@
-import { messageOf, StashError } from '../../errors.js';
+import { isError, messageOf, StashError } from '../../errors.js';
 import { fileMissing } from '../body.js';
 
 type SdkError = Error & { $metadata: { httpStatusCode?: number } };
 
 function isFromSdk(error: unknown): error is SdkError {
-  return error instanceof Error && '$metadata' in error;
+  return isError(error) && '$metadata' in error;
 }
 
 export function isS3Error(error: unknown, ...names: string[]): boolean {
@@ -21,15 +21,25 @@ export function isMissing(error: unknown): boolean {
 }
 
 /** Names what failed, which the SDK's errors do not. Others, such as a body's own, pass unchanged. */
-export function explain(cause: unknown, action: string, bucket: string, key: string): unknown {
+export function explain(
+  cause: unknown,
+  action: string,
+  bucket: string,
+  key: string,
+  hasAcl = false,
+): unknown {
   if (!isFromSdk(cause)) return cause;
   if (isMissing(cause)) return fileMissing(key, cause);
   const failed = `S3 could not ${action} '${key}' in the bucket ${bucket} (${cause.name}: ${messageOf(cause)}).`;
-  if (isS3Error(cause, 'AccessControlListNotSupported')) {
-    return new StashError('S3_FAILED', `${failed} Leave out acl, and use a bucket policy.`, { cause });
+  if (
+    isS3Error(cause, 'AccessControlListNotSupported') ||
+    (hasAcl && [400, 403, 501].includes(statusOf(cause) ?? 0))
+  ) {
+    const code = statusOf(cause) === 403 ? 'S3_DENIED' : 'S3_FAILED';
+    return new StashError(code, `${failed} Leave out acl, and use a bucket policy.`, { cause });
   }
   if (statusOf(cause) !== 403) return new StashError('S3_FAILED', failed, { cause });
-  // Never taken for a missing file: that would make a wrong policy look like lost data.
+  // A 403 is never reported as a missing file, or a wrong policy would look like lost data.
   const fix = 'Check the credentials and the policy. Without s3:ListBucket, a missing key is refused too.';
   return new StashError('S3_DENIED', `${failed} ${fix}`, { cause });
 }

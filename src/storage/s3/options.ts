@@ -1,4 +1,5 @@
 import type { ObjectCannedACL, PutObjectCommandInput, S3Client } from '@aws-sdk/client-s3';
+import { checkNumber } from '../../check.js';
 import { invalidOption, StashError } from '../../errors.js';
 import { checkFolder, isInternal } from '../key.js';
 import type { PutOptions } from '../storage.js';
@@ -14,6 +15,10 @@ export interface S3Options {
   acl?: ObjectCannedACL;
   /** Files have signed URLs only. */
   private?: boolean;
+  /** Milliseconds for a request, with more for large files, and for a pause in a download. Default: 30,000. */
+  timeout?: number;
+  /** In a versioned bucket, keeps the old versions of a record's deleted files. By default they are erased. */
+  keepVersions?: boolean;
 }
 
 /** A bucket's policy may demand these of every write, so the library's own files get them too. */
@@ -59,6 +64,7 @@ export function checkOptions(options: S3Options): void {
   if (options.private && options.url != null) {
     throw invalidOption('url', 'left out when private is true', options.url);
   }
+  if (options.timeout !== undefined) checkNumber('timeout', options.timeout, 1, 86_400_000);
   checkAcl(options, 'acl', options.acl);
 }
 
@@ -72,7 +78,11 @@ export function folderOf(prefix = ''): string {
 }
 
 /** What an object is written with. Staged files are checked too, so a mistake fails before the commit. */
-export function settingsFor(storage: S3Options, key: string, { type, options }: PutOptions): ObjectSettings {
+export function settingsFor(
+  storage: S3Options,
+  key: string,
+  { type, options, immutable }: PutOptions,
+): ObjectSettings {
   const given = Object.entries(options ?? {}).filter(([, value]) => value !== undefined);
   for (const [name] of given) {
     if (!isAmong(SUPPORTED, name)) {
@@ -80,10 +90,22 @@ export function settingsFor(storage: S3Options, key: string, { type, options }: 
     }
   }
   checkAcl(storage, 'storageOptions.ACL', options?.ACL);
-  if (!isInternal(key)) return { ContentType: type, ACL: storage.acl, ...Object.fromEntries(given) };
-  // An inert type: even in a bucket that is public throughout, no browser renders an unchecked upload.
+  if (!isInternal(key)) {
+    const forever = `${storage.private ? 'private' : 'public'}, max-age=31536000, immutable`;
+    const CacheControl = immutable && !options?.Expires ? forever : undefined;
+    return { ContentType: type, ACL: storage.acl, CacheControl, ...Object.fromEntries(given) };
+  }
+  // With this type no browser displays an unchecked upload, even if the whole bucket is public.
   const safeguards = given.filter(([name]) => isAmong(SAFEGUARDS, name));
   return { ContentType: 'application/octet-stream', ...Object.fromEntries(safeguards) };
+}
+
+/** What a published file would get, except that the probe is not locked for long. */
+export function probeSettings(storage: S3Options, put: PutOptions): ObjectSettings {
+  const settings = settingsFor(storage, 'probe', put);
+  if (settings.ObjectLockRetainUntilDate) settings.ObjectLockRetainUntilDate = new Date(Date.now() + 900_000);
+  if (settings.ObjectLockLegalHoldStatus) settings.ObjectLockLegalHoldStatus = 'OFF';
+  return settings;
 }
 
 function isAmong(names: readonly string[], name: string): boolean {

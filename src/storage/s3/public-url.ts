@@ -32,11 +32,9 @@ export function publicUrls(client: S3Client, bucket: string, base?: string): Pub
 }
 
 /** By the SDK's own rules, which know about partitions, dotted bucket names and IP addresses. */
-async function bucketUrl({ config }: S3Client, bucket: string): Promise<string> {
-  const custom = await config.endpoint?.();
-  const Endpoint = custom
-    ? `${custom.protocol}//${custom.hostname}${custom.port ? `:${custom.port}` : ''}${custom.path}`
-    : await config.serviceConfiguredEndpoint?.();
+async function bucketUrl(client: S3Client, bucket: string): Promise<string> {
+  const { config } = client;
+  const Endpoint = await customEndpoint(client);
   const { url } = config.endpointProvider({
     Bucket: bucket,
     Region: await config.region(),
@@ -44,4 +42,11 @@ async function bucketUrl({ config }: S3Client, bucket: string): Promise<string> 
     ForcePathStyle: config.forcePathStyle,
   });
   return url.href;
+}
+
+/** Undefined for AWS itself. */
+export async function customEndpoint({ config }: S3Client): Promise<string | undefined> {
+  const custom = await config.endpoint?.();
+  if (!custom) return config.serviceConfiguredEndpoint?.();
+  return `${custom.protocol}//${custom.hostname}${custom.port ? `:${custom.port}` : ''}${custom.path}`;
 }

@@ -1,7 +1,8 @@
 import type { Kysely } from 'kysely';
 import { invalidOption } from '../../../errors.js';
 import { checkRange, clampRange, consume, fileMissing } from '../../../storage/body.js';
-import { checkFolder, checkKey } from '../../../storage/key.js';
+import { withCopy } from '../../../storage/helpers.js';
+import { checkFolder, checkKey, isListed } from '../../../storage/key.js';
 import type { Storage, StoredObject } from '../../../storage/storage.js';
 import { chunksOf, fileChanged, openChunks } from './chunks.js';
 import { type DatabaseStorageOptions, tableName } from './migration.js';
@@ -19,7 +20,7 @@ export function databaseStorage<DB>(db: Kysely<DB>, options: DatabaseStorageOpti
   const table = new FileTable(db as unknown as Kysely<Tables>, tableName(options));
   const writer = new ChunkWriter(table);
 
-  return {
+  return withCopy({
     put: (key, body) => consume(body, () => writer.write(rowName(key), body)),
 
     async open(key, range) {
@@ -68,10 +69,11 @@ export function databaseStorage<DB>(db: Kysely<DB>, options: DatabaseStorageOpti
     async *list(folder) {
       checkFolder(folder);
       for await (const { name, entry } of table.under(FILES + folder)) {
-        if (entry) yield describe(name.slice(FILES.length), entry);
+        const key = name.slice(FILES.length);
+        if (entry && isListed(key, folder)) yield describe(key, entry);
       }
     },
-  };
+  });
 }
 
 /** Always in the same order, so that two writers of the same keys cannot deadlock. */
