@@ -1,5 +1,11 @@
-import type { ValidationIssue } from '../attachment/model/index.js';
+import {
+  type Attachment,
+  describeProblem,
+  type Problem,
+  type ValidationIssue,
+} from '../attachment/model/index.js';
 import { StashError } from '../errors.js';
+import { brand } from '../shared.js';
 
 const STATUSES = {
   BAD_REQUEST: 400,
@@ -13,6 +19,10 @@ const STATUSES = {
 
 /** A fault of the request. Express, Fastify, Koa and Hono all answer with its status when it is not caught. */
 export class RequestError extends StashError {
+  static {
+    brand(this, 'RequestError');
+  }
+
   override name = 'RequestError';
   readonly status: number;
   readonly expose = true;
@@ -40,5 +50,21 @@ export function json(body: object, status: number): Response {
   return Response.json(body, { status, headers });
 }
 
-/** Says no more than this, whichever part of the path was wrong. */
+/** The same for every wrong path, so that it reveals nothing. */
 export const notFound = () => new RequestError('NOT_FOUND', 'There is no such file.');
+
+/** A model whose `locale` is a function of the record answers in its default language, unless one is given. */
+export function describeWithoutRecord(
+  attachment: Attachment | undefined,
+  problem: Problem,
+  locale?: string,
+): ValidationIssue {
+  const sources = attachment ? [attachment.options, attachment.model.options] : [];
+  const fixed = attachment?.model.options.locale;
+  return describeProblem(
+    attachment?.attr ?? 'file',
+    problem,
+    sources,
+    locale ?? (typeof fixed === 'string' ? fixed : undefined),
+  );
+}

@@ -1,6 +1,7 @@
 import type { ModelClass } from '../attachment/model/index.js';
 import { modelOf, type StashModel } from '../attachment/model/index.js';
 import { invalidOption } from '../errors.js';
+import { shared } from '../shared.js';
 import type { AuthorizeContext, Gate, Verdict } from './authorize.js';
 import { download, filePrefixes } from './downloads/downloads.js';
 import { notFound, RequestError } from './errors.js';
@@ -22,7 +23,7 @@ interface HandlerOptions<M extends ModelClass = ModelClass, Locals = unknown> {
 export type Handler<Locals = unknown> = (request: Request, locals?: Locals) => Promise<Response>;
 
 /** The 404s for paths that are none of the handler's, which middleware passes on. */
-export const unrouted = new WeakSet<Response>();
+export const unrouted = shared('unroutedResponses', () => new WeakSet<Response>());
 
 /** Serves uploads, stored files and styles on demand. It rejects only for a fault of the server. */
 export function createHandler<M extends ModelClass, Locals = unknown>(

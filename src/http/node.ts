@@ -2,7 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { hasCode, warn } from '../errors.js';
-import { isConsumed, nodeSource } from './body.js';
+import { isConsumed, nodeSource } from './body/chunks.js';
 import { type Handler, unrouted } from './handler.js';
 
 type Next = (error?: unknown) => void;

@@ -3,6 +3,7 @@ import { open } from 'node:fs/promises';
 import { basename, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { StashError, show } from '../errors.js';
+import { decodeAppName } from './disposition.js';
 import { fileError } from './failures.js';
 import { repairUtf8 } from './names.js';
 import { type AnyStream, isStream } from './streams.js';
@@ -48,7 +49,11 @@ export function fromMulter(file: MulterFile | null | undefined): Upload | undefi
 export function fromMulter(file: MulterFile | null | undefined): Upload | undefined {
   if (file === undefined || file === null) return undefined;
   if (typeof file.originalname === 'string') {
-    const labels = { name: repairUtf8(file.originalname), type: file.mimetype, fromForm: true };
+    const labels = {
+      name: decodeAppName(repairUtf8(file.originalname)),
+      type: file.mimetype,
+      fromForm: true,
+    };
     if (file.buffer instanceof Uint8Array) return bytesUpload(file.buffer, labels);
     if (typeof file.path === 'string') return fileUpload(file.path, labels);
   }

@@ -5,10 +5,12 @@ import type { FileChanges } from '../../attachment/record/index.js';
 import { hasCode, invalidOption } from '../../errors.js';
 import { SpooledUpload } from '../../upload/spooled.js';
 import { Upload } from '../../upload/upload.js';
-import { type AnyRequest, headerOf, isConsumed, rawRequest } from '../body.js';
-import { type PartLimits, readParts } from '../parts.js';
+import { type AnyRequest, headerOf, isConsumed, rawRequest } from '../body/chunks.js';
+import { type PartLimits, partsOf } from '../body/parts.js';
 import { FormBuilder } from './form-builder.js';
 import { type ParsedBody, readParsed } from './parsed-body.js';
+import { applySchema, type Schema } from './schema.js';
+import { refuseUnknownFile } from './skipped-files.js';
 import { releaseIfUnsaved } from './unsaved.js';
 
 type StashClass = ModelClass & { readonly stashReflection: object };
@@ -23,6 +25,13 @@ interface FormOptions<M extends StashClass = StashClass, P extends string = stri
   prefix?: string;
 }
 
+interface SchemaOptions<M extends StashClass, Output> {
+  /** Checks and converts the fields that are no attachments. Any Standard Schema, such as zod's or valibot's. */
+  schema: Schema<Output>;
+  /** The record that will take the values. With it, a refused form also reports `required` and `validate`. */
+  record?: InstanceType<M>;
+}
+
 /** A field that the form did not send is absent. */
 export type FormValues<M extends StashClass, P extends string> = {
   [K in P as K extends `${infer Name}[]` ? Name : K]?: K extends keyof M['stashReflection']
@@ -32,12 +41,27 @@ export type FormValues<M extends StashClass, P extends string> = {
       : string;
 };
 
+type SchemaValues<M extends StashClass, P extends string, Output> = (Output extends unknown
+  ? Omit<Output, keyof M['stashReflection']>
+  : never) & {
+  [K in keyof M['stashReflection'] & (P extends `${infer Name}[]` ? Name : P)]?: FileChanges;
+};
+
+/** Reads a form into the schema's output and the attachments. Rejects with a `FormError` if the schema refuses. */
+export function parseForm<M extends StashClass, const P extends string, Output extends object>(
+  input: AnyRequest | ParsedBody,
+  options: FormOptions<M, P> & SchemaOptions<M, Output>,
+): Promise<SchemaValues<M, P, Output>>;
 /** Reads a form into values for `create` and `update`. A request's files stream to disk, never to memory. */
-export async function parseForm<M extends StashClass, const P extends string>(
+export function parseForm<M extends StashClass, const P extends string>(
   input: AnyRequest | ParsedBody,
   options: FormOptions<M, P>,
-): Promise<FormValues<M, P>> {
-  const { permit, prefix = '' } = options ?? {};
+): Promise<FormValues<M, P>>;
+export async function parseForm(
+  input: AnyRequest | ParsedBody,
+  options: FormOptions & { schema?: Schema; record?: object },
+): Promise<object> {
+  const { permit, prefix = '', schema, record } = options ?? {};
   if (!Array.isArray(permit) || !permit.every((name) => typeof name === 'string')) {
     throw invalidOption(
       'permit',
@@ -52,14 +76,22 @@ export async function parseForm<M extends StashClass, const P extends string>(
       options.model,
     );
   }
+  if (schema !== undefined && typeof schema?.['~standard']?.validate !== 'function') {
+    throw invalidOption(
+      'schema',
+      'a Standard Schema, such as z.object({ … }) from zod 3.24 or later',
+      schema,
+    );
+  }
   const model = modelOf(options.model);
   const limits = limitsOf(model, options);
-  const form = new FormBuilder(model, permit, prefix, limits.maxFiles);
+  const form = new FormBuilder(model, { ...limits, permit, prefix });
   const request = rawRequest(input);
-  if (!request) readParsed(input, form, limits.maxFields);
-  else if (wasParsed(request)) readParsed(Reflect.get(input, 'body'), form, limits.maxFields);
-  else await readStream(request, form, limits);
-  return form.values as FormValues<M, P>;
+  if (request && !wasParsed(request)) await readStream(request, form, limits);
+  else readParsed(request ? Reflect.get(input, 'body') : input, form, schema !== undefined);
+  return schema
+    ? applySchema(form, schema, record)
+    : Object.fromEntries([...form.fields, ...form.submissions()]);
 }
 
 /** Express and Fastify apps often parse every form that has no files before a route sees it. */
@@ -70,15 +102,19 @@ function wasParsed(request: Request | IncomingMessage): boolean {
 
 async function readStream(request: Request | IncomingMessage, form: FormBuilder, limits: PartLimits) {
   const spooled: SpooledUpload[] = [];
-  const file = async (name: string, source: Upload) => {
-    const attachment = form.attachmentFor(name);
-    if (!attachment) return;
-    const upload = await spool(source, attachment.limits.maxSize);
-    if (upload instanceof SpooledUpload) spooled.push(upload);
-    if (upload) form.addFile(attachment, upload);
-  };
   try {
-    await readParts(request, limits, { file, field: (name, text) => form.addText(name, text) });
+    for await (const { name, value } of partsOf(request, limits)) {
+      if (typeof value === 'string') {
+        form.addText(name, value);
+        continue;
+      }
+      const attachment = form.attachmentFor(name);
+      if (attachment) {
+        const upload = await spool(value, attachment.limits.maxSize);
+        if (upload instanceof SpooledUpload) spooled.push(upload);
+        if (upload) form.addFile(attachment, upload);
+      } else if (value.name || (await spool(value, 0))) refuseUnknownFile(form, name);
+    }
   } catch (error) {
     await Promise.all(spooled.map((upload) => upload.release()));
     throw error;

@@ -4,12 +4,12 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { warn } from '../../errors.js';
 import type { SpooledUpload } from '../../upload/spooled.js';
 
-/** Milliseconds in which a form's save has to begin. A save makes its own copy of each file first. */
+/** Milliseconds in which a form's save has to begin. A save first makes its own link to each file. */
 const KEPT_FOR = 600_000;
 
 const releases = new WeakMap<object, () => void>();
 /** Bound here, or each timer would keep its request's AsyncLocalStorage data alive. */
-const inTime = AsyncResource.bind((work: () => void) => setTimeout(work, KEPT_FOR).unref());
+const afterDelay = AsyncResource.bind((work: () => void) => setTimeout(work, KEPT_FOR).unref());
 
 // Only Express links a request to its response, but Node announces each response here.
 subscribe('http.server.response.finish', (message) => {
@@ -18,7 +18,7 @@ subscribe('http.server.response.finish', (message) => {
   if (response.statusCode >= 400) releases.get(request)?.();
 });
 
-/** Removes the files of a form that is never saved: when its request is answered with an error, or in time. */
+/** Deletes the files of a form that is never saved: when its request gets an error status, or after `KEPT_FOR`. */
 export function releaseIfUnsaved(
   request: Request | IncomingMessage,
   uploads: readonly SpooledUpload[],
@@ -30,5 +30,5 @@ export function releaseIfUnsaved(
     for (const file of files) file.deref()?.release().catch(warn);
   };
   releases.set(request, release);
-  inTime(release);
+  afterDelay(release);
 }

@@ -1,18 +1,12 @@
 import type { Attachment, ModelClass } from '../../attachment/model/index.js';
-import {
-  describeProblem,
-  humanSize,
-  modelOf,
-  type Problem,
-  problemFrom,
-} from '../../attachment/model/index.js';
+import { humanSize, modelOf, type Problem, problemFrom } from '../../attachment/model/index.js';
 import { examine, verify } from '../../attachment/record/index.js';
 import type { HoldOptions } from '../../attachment/staging/index.js';
 import { invalidOption } from '../../errors.js';
 import type { Storage } from '../../storage/storage.js';
 import { inspectFile } from '../../upload/sniff/inspect.js';
 import type { SpooledUpload } from '../../upload/spooled.js';
-import { RequestError } from '../errors.js';
+import { describeWithoutRecord, RequestError } from '../errors.js';
 
 export interface UploadOptions {
   /** The model that will attach it, or all that might. */
@@ -92,12 +86,8 @@ export class Destination {
   }
 
   #refusal(code: 'UPLOAD_REFUSED' | 'REQUEST_TOO_LARGE', problems: readonly Problem[]): RequestError {
-    const attachment = this.#attachment;
-    const sources = attachment ? [attachment.options, attachment.model.options] : [];
-    const fixed = attachment?.model.options.locale;
-    const locale = this.options.locale ?? (typeof fixed === 'string' ? fixed : undefined);
     const errors = problems.map((problem) =>
-      describeProblem(attachment?.attr ?? 'file', problem, sources, locale),
+      describeWithoutRecord(this.#attachment, problem, this.options.locale),
     );
     return new RequestError(code, errors.map(({ attr, message }) => `${attr} ${message}`).join('; '), {
       errors,

@@ -9,10 +9,10 @@ import {
 import { hasCode, invalidOption, StashError } from '../../errors.js';
 import { cleanName, typeOfName } from '../../upload/names.js';
 import { SpooledUpload } from '../../upload/spooled.js';
-import { type AnyRequest, rawRequest } from '../body.js';
+import { type AnyRequest, rawRequest, tooLarge } from '../body/chunks.js';
+import { partsOf } from '../body/parts.js';
 import { send } from '../downloads/send.js';
 import { notFound, RequestError } from '../errors.js';
-import { readParts } from '../parts.js';
 import type { UploadOptions } from './destination.js';
 import { Destination, storagesOf } from './destination.js';
 
@@ -39,19 +39,14 @@ export async function receiveUpload(input: AnyRequest, options: UploadOptions): 
   const { maxSize, timeout } = destination;
   const maxBodySize = maxSize + ENVELOPE_BYTES;
 
-  let upload = undefined as SpooledUpload | undefined;
+  let upload: SpooledUpload | undefined;
   try {
-    await readParts(
-      request,
-      { ...EXTRAS, maxBodySize, timeout, oversized: () => destination.tooLarge() },
-      {
-        field() {},
-        async file(name, source) {
-          if (name === 'file' && !upload)
-            upload = await SpooledUpload.from(source, { maxSize, timeout: Infinity });
-        },
-      },
-    );
+    const limits = { ...EXTRAS, maxBodySize, timeout, oversized: () => destination.tooLarge() };
+    for await (const { name, value } of partsOf(request, limits)) {
+      if (typeof value === 'string' || name !== 'file') continue;
+      if (upload) throw tooLarge('more files', 'maxFiles', 1);
+      upload = await SpooledUpload.from(value, { maxSize, timeout: Infinity });
+    }
     if (!upload || !(upload.size || upload.name)) {
       throw new RequestError('BAD_REQUEST', "Send the file as multipart/form-data, in the field 'file'.");
     }

@@ -6,9 +6,9 @@ import { PassThrough, pipeline, type Readable, type Transform } from 'node:strea
 import { createBrotliDecompress, createUnzip } from 'node:zlib';
 import { messageOf, StashError, show } from '../../errors.js';
 import { startTimer } from '../../time.js';
+import { nameInDisposition } from '../disposition.js';
 import type { Opened } from '../upload.js';
 import { isAllowedHost, isPublicAddress } from './address.js';
-import { nameInDisposition } from './disposition.js';
 
 interface Rules {
   timeout: number;

@@ -1,8 +1,8 @@
 import type { IncomingMessage } from 'node:http';
 import { Readable } from 'node:stream';
-import { messageOf, StashError } from '../errors.js';
-import { startTimer } from '../time.js';
-import { RequestError } from './errors.js';
+import { messageOf, StashError } from '../../errors.js';
+import { withTimeout } from '../../time.js';
+import { RequestError } from '../errors.js';
 
 /** A web or Node request, or a framework's wrapper of one, such as Hono's `c.req` or Fastify's. */
 export type AnyRequest = Request | IncomingMessage | { raw: Request | IncomingMessage };
@@ -67,7 +67,7 @@ export async function* chunksOf(
   }
 }
 
-export function unlessAborted<T>(signal: AbortSignal, work: Promise<T>): Promise<T> {
+function unlessAborted<T>(signal: AbortSignal, work: Promise<T>): Promise<T> {
   return new Promise((resolve, reject) => {
     const stop = () => reject(signal.reason);
     if (signal.aborted) stop();
@@ -94,7 +94,7 @@ function webSource(request: Request): Source {
   return { next: async () => (await reader?.read())?.value, stop: () => reader?.releaseLock() };
 }
 
-/** Hanging up at once would reset the connection before a client that is still sending has read the answer. */
+/** Closing at once would reset the connection before a client that is still sending has read the answer. */
 async function linger(request: IncomingMessage, chunks: AsyncIterator<Uint8Array>): Promise<void> {
   if (request.readableEnded || request.destroyed) return;
   const timer = setTimeout(() => request.destroy(), LINGER.milliseconds).unref();
@@ -107,12 +107,10 @@ async function linger(request: IncomingMessage, chunks: AsyncIterator<Uint8Array
 }
 
 function arrival<T>(next: Promise<T>, timeout: number): Promise<T> {
-  return new Promise((resolve, reject) => {
-    const timer = startTimer(timeout, () =>
-      reject(new RequestError('REQUEST_TIMEOUT', `The request stalled: no bytes arrived for ${timeout} ms.`)),
-    );
-    const broke = (cause: unknown) =>
-      reject(new RequestError('BAD_REQUEST', `The request broke off: ${messageOf(cause)}.`, { cause }));
-    next.then(resolve, broke).finally(() => clearTimeout(timer));
-  });
+  const stalled = () =>
+    new RequestError('REQUEST_TIMEOUT', `The request stalled: no bytes arrived for ${timeout} ms.`);
+  const broke = (cause: unknown) => {
+    throw new RequestError('BAD_REQUEST', `The request broke off: ${messageOf(cause)}.`, { cause });
+  };
+  return withTimeout(next.catch(broke), timeout, stalled);
 }

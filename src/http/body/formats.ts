@@ -1,0 +1,109 @@
+// busboy is not used here, because it skips a part whose headers it cannot parse and does not report it.
+import { Readable } from 'node:stream';
+import { show } from '../../errors.js';
+import {
+  decodeAppName,
+  decodeBrowserName,
+  nameInDisposition,
+  parametersOf,
+} from '../../upload/disposition.js';
+import { percentDecodeBytes } from '../../upload/percent.js';
+import { Upload } from '../../upload/upload.js';
+import { RequestError } from '../errors.js';
+import { tooLarge } from './chunks.js';
+import { type Splitter, skip } from './splitter.js';
+
+/** A file must be read before the next part is asked for. What is left of it is skipped. */
+export type Part = { name: string; value: string | Upload };
+
+const MAX_HEADER_BYTES = 16_384;
+/** The types that make a part a file although it has no file name. */
+const FILE_TYPE = /^(?:image|audio|video)\/|^application\/(?:octet-stream|pdf|zip|vnd\.)/;
+/** The boundaries of browsers, Node's fetch and curl, which send a `%` in a file name as it is. */
+const BROWSER_BOUNDARY = /^----(?:WebKitForm|geckoform|formdata-undici|-{20})/;
+
+export async function* multipartParts(
+  body: Splitter,
+  type: string,
+  maxTextSize: number,
+): AsyncGenerator<Part> {
+  const boundary = parametersOf(type).get('boundary');
+  if (!boundary) throw malformed('its Content-Type has no boundary');
+  const delimiter = `\r\n--${boundary}`;
+  const decodeName = BROWSER_BOUNDARY.test(boundary) ? decodeBrowserName : decodeAppName;
+
+  await skip(body.until(`--${boundary}`));
+  while (!body.ended) {
+    if (await body.startsWith('--')) {
+      // Some clients close the form after each part, so more may follow.
+      await skip(body.until(`--${boundary}`));
+      if (body.ended) return;
+      continue;
+    }
+    const headers = await readHeaders(body, delimiter);
+    const disposition = headers.get('content-disposition');
+    const name = parametersOf(disposition).get('name') ?? '';
+    const filename = nameInDisposition(disposition, decodeName);
+    const partType = headers.get('content-type')?.split(';')[0]?.trim().toLowerCase();
+
+    if (filename || FILE_TYPE.test(partType ?? '')) {
+      const pieces = body.until(delimiter);
+      // Only `next` is passed on, so that destroying the stream leaves the rest of the part to skip.
+      const open = async () => ({
+        body: Readable.from({ [Symbol.asyncIterator]: () => ({ next: () => pieces.next() }) }),
+      });
+      yield { name, value: new Upload({ name: filename, type: partType, open }) };
+      await skip(pieces);
+      body.throwIfFailed();
+    } else {
+      const bytes = await body.collect(delimiter, maxTextSize);
+      if (!bytes) throw tooLarge('more text', 'maxTextSize', maxTextSize);
+      if (!name && bytes.length) throw malformed('one of its parts has no name');
+      yield { name, value: decodeText(bytes, headers.get('content-type')) };
+    }
+  }
+  throw malformed('it ends before its last boundary');
+}
+
+export async function* urlEncodedParts(
+  body: Splitter,
+  type: string,
+  maxTextSize: number,
+): AsyncGenerator<Part> {
+  const decode = (text: string) => decodeText(percentDecodeBytes(text.replaceAll('+', ' ')), type);
+  while (!body.ended) {
+    // An escaped byte takes three.
+    const pair = (await body.collect('&', maxTextSize * 3 + 1))?.toString();
+    if (pair === undefined) throw tooLarge('more text', 'maxTextSize', maxTextSize);
+    const [name = ''] = pair.split('=', 1);
+    if (pair || !body.ended) yield { name: decode(name), value: decode(pair.slice(name.length + 1)) };
+  }
+}
+
+async function readHeaders(body: Splitter, delimiter: string): Promise<Map<string, string>> {
+  const block = (await body.collect('\r\n\r\n', MAX_HEADER_BYTES))?.toString('latin1');
+  if (block === undefined || body.ended || block.includes(delimiter)) {
+    throw malformed('the header of one of its parts never ends');
+  }
+  const [padding = '', ...lines] = block.split(/\r\n(?![ \t])/);
+  if (padding.trim()) throw malformed(`a boundary is followed by ${show(padding)}`);
+  const headers = lines.map((line) => {
+    const [, name, value = ''] = /^([\w-]+):(.*)$/s.exec(line.replaceAll('\r\n', '')) ?? [];
+    if (!name) throw malformed(`a part has the header ${show(line)}`);
+    return [name.toLowerCase(), value] as const;
+  });
+  return new Map(headers);
+}
+
+function decodeText(bytes: Buffer, type: string | undefined): string {
+  const charset = parametersOf(type).get('charset');
+  try {
+    return charset ? new TextDecoder(charset, { ignoreBOM: true }).decode(bytes) : bytes.toString();
+  } catch {
+    throw malformed(`a field has the unknown character set ${show(charset)}`);
+  }
+}
+
+function malformed(cause: string): RequestError {
+  return new RequestError('BAD_REQUEST', `The form cannot be read: ${cause}.`);
+}
