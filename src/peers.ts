@@ -13,6 +13,7 @@ export const PEERS = {
   exifr: '>=7.1.3 <8',
   gm: '>=1.25.0 <2',
   kysely: '>=0.27.0 <0.30',
+  'libheif-js': '>=1.23.0 <2',
   sequelize: '>=6.37.0 <7',
   sharp: '>=0.33.0 <0.36',
   tsx: '>=4.19.0 <5',

@@ -26,6 +26,8 @@ export const fullNeeds = [
     isMet: (machine) => ['ceph-mon', 'ceph-osd', 'radosgw'].every((name) => machine.has(name)),
     apt: ['ceph-mon', 'ceph-osd', 'radosgw'],
   },
+  { name: 'the JPEG XL tools', isMet: hasAny('djxl'), apt: ['libjxl-tools'], brew: ['jpeg-xl'] },
+  { name: 'the AVIF tools', isMet: hasAny('avifenc'), apt: ['libavif-bin'], brew: ['libavif'] },
   { name: 'curl', isMet: hasAny('curl'), apt: ['curl'], brew: ['curl'] },
   {
     name: 'Chromium',

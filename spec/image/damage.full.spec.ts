@@ -1,4 +1,5 @@
 import { test } from 'uvu';
+import * as assert from 'uvu/assert';
 import { engineTest, failureOf, renderFiles, renderOne, sourceOf } from '../support/engines.js';
 import { assertQuarters, drawImage, saveImage } from '../support/images.js';
 import { magick, texture, withJpegSegment, withPngChunk } from './fixtures.js';
@@ -73,6 +74,23 @@ engineTest('harmless quirks are no failure', async (engine) => {
   for (const [name, bytes] of Object.entries(quirks)) {
     assertQuarters(await renderOne(engine, bytes, '60x60'), undefined, name);
   }
+});
+
+engineTest('a JPEG or PNG that lacks only its end marker is whole', async (engine) => {
+  for (const [type, bytes] of whole.slice(0, 3)) {
+    const expected = await renderOne(engine, bytes);
+    for (const missing of type === 'image/png' ? [1, 4, 8, 12] : [1, 2]) {
+      const source = await sourceOf(bytes.subarray(0, -missing), type);
+      await renderFiles(engine, source, {});
+      assert.ok(
+        (await renderOne(engine, source)).data.equals(expected.data),
+        `${type} less ${missing} bytes`,
+      );
+    }
+  }
+  const lastData = png.lastIndexOf('IDAT') - 4;
+  assert.ok(lastData > png.indexOf('IDAT'));
+  await assertCorrupt(engine, await sourceOf(png.subarray(0, lastData)), 'a PNG cut between two chunks');
 });
 
 engineTest('a job stops at its time limit', async (engine) => {

@@ -3,10 +3,9 @@ import { thumbHashToRGBA } from 'thumbhash';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { placeholderOf, placeholderUrl, readExif } from '../../src/image/metadata.js';
-import { decodePng } from '../../src/image/png-pixels.js';
 import { engineTest, sourceOf } from '../support/engines.js';
-import { assertColor, BLUE, drawImage, RED, readImage, saveImage } from '../support/images.js';
-import { halfClear, magick, texture } from './fixtures.js';
+import { assertColor, BLUE, drawImage, RED, readImage } from '../support/images.js';
+import { halfClear, magick } from './fixtures.js';
 
 const tagged = async (format, exif) =>
   sourceOf(
@@ -80,25 +79,6 @@ engineTest('a placeholder keeps transparency', async (engine) => {
 
 test('text that is no ThumbHash is refused', () => {
   assert.throws(() => placeholderUrl('"><script>'), /ThumbHash/);
-});
-
-test('every kind of PNG that an engine may write is decoded', async () => {
-  const source = saveImage(await texture(21, 13).png().toBuffer(), 'a.png');
-  const translucent = ['-alpha', 'set', '-channel', 'A', '-fx', 'i/w', '+channel'];
-  const keyed = ['-fill', 'black', '-draw', 'point 1,1', '-transparent', 'black'];
-  const gray = ['-colorspace', 'Gray'];
-  for (const args of [
-    [],
-    ['-colors', '3'],
-    ['-monochrome'],
-    gray,
-    keyed,
-    translucent,
-    [...gray, ...translucent],
-  ]) {
-    const png = await magick('png', source, ...args, '-strip', '-depth', '8');
-    assert.ok((await readImage(png)).data.equals(decodePng(png).rgba), args.join(' '));
-  }
 });
 
 test.run();

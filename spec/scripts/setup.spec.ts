@@ -86,11 +86,17 @@ test('installs the servers for a full run: psql is no server, and one off PATH c
   const has = { ...basics, 'bin/psql': script(), 'bin/chromium': script(), 'sbin/mariadbd': script() };
   const { machine, calls } = fakeMachine({ has });
   installPrograms(machine, { full: true });
-  assert.is(calls()[1], `${APT_INSTALL} postgresql redis-server ceph-mon ceph-osd radosgw curl`);
+  assert.is(
+    calls()[1],
+    `${APT_INSTALL} postgresql redis-server ceph-mon ceph-osd radosgw libjxl-tools libavif-bin curl`,
+  );
 });
 
 test('uses Homebrew without sudo, and names what it has no package for', () => {
-  const present = ['initdb', 'mariadbd', 'curl', 'chromium'].map((name) => [`bin/${name}`, script()]);
+  const present = ['initdb', 'mariadbd', 'curl', 'chromium', 'djxl', 'avifenc'].map((name) => [
+    `bin/${name}`,
+    script(),
+  ]);
   const { machine, said, calls } = fakeMachine({
     has: { ...basics, ...Object.fromEntries(present) },
     tools: ['brew', 'sudo'],

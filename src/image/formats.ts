@@ -20,8 +20,17 @@ export const FORMATS: Record<OutputFormat, Traits> = {
 
 export const PDF = 'application/pdf';
 export const SVG = 'image/svg+xml';
+export const JXL = 'image/jxl';
+export const ICO = 'image/x-icon';
+export const PSD = 'image/vnd.adobe.photoshop';
 
-/** Every type that is ever handed to a decoder as pixels. Vector and script formats are left out. */
+export const RAW_TYPES: readonly string[] =
+  `adobe-dng canon-cr2 canon-cr3 epson-erf fujifilm-raf hasselblad-3fr
+  kodak-dcr nikon-nef olympus-orf panasonic-rw2 pentax-pef phaseone-iiq samsung-srw sony-arw`
+    .split(/\s+/)
+    .map((name) => `image/x-${name}`);
+
+/** The types that the engines both read and write. */
 export const RASTER_TYPES: ReadonlyMap<string, OutputFormat> = new Map([
   ['image/jpeg', 'jpeg'],
   ['image/png', 'png'],
@@ -42,4 +51,23 @@ export const EXTENSIONS: ReadonlyMap<string, OutputFormat> = new Map([
   ['jfif', 'jpeg'],
   ['tif', 'tiff'],
   ['dib', 'bmp'],
+]);
+
+/** Whether an attachment with styles takes this type when it has no `types`. The others must be admitted. */
+export function isTakenByDefault(type: string): boolean {
+  return RASTER_TYPES.has(type) || type === PDF || type === SVG;
+}
+
+/** Those types, as visitors know them. Only some engines read SVG, so ask `engine.reads` before showing one. */
+export const DEFAULT_FORMAT_NAMES: ReadonlyMap<string, string> = new Map([
+  ['image/jpeg', 'JPEG'],
+  ['image/png', 'PNG'],
+  ['image/gif', 'GIF'],
+  ['image/webp', 'WebP'],
+  ['image/avif', 'AVIF'],
+  ['image/heic', 'HEIC'],
+  ['image/tiff', 'TIFF'],
+  ['image/bmp', 'BMP'],
+  [SVG, 'SVG'],
+  [PDF, 'PDF'],
 ]);

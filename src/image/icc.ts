@@ -1,3 +1,4 @@
+import { HDR_CURVES } from './hdr.js';
 import type { Header } from './headers/header.js';
 import { hasText } from './headers/reader.js';
 
@@ -10,13 +11,23 @@ export const SRGB: Primaries = [
   [0.14307, 0.06061, 0.7141],
 ];
 
-export const DISPLAY_P3: Primaries = [
+const DISPLAY_P3: Primaries = [
   [0.51512, 0.2412, -0.00105],
   [0.29198, 0.69225, 0.04189],
   [0.1571, 0.06657, 0.78407],
 ];
 
+const BT2020: Primaries = [
+  [0.67348, 0.27904, -0.00193],
+  [0.16567, 0.67534, 0.02998],
+  [0.12505, 0.04561, 0.79684],
+];
+
 const D50 = [0.9642, 1, 0.82491];
+const PRIMARIES_BY_CODE = new Map([
+  [9, BT2020],
+  [12, DISPLAY_P3],
+]);
 const CHANNELS = ['r', 'g', 'b'];
 const HEADER_LENGTH = 128;
 const SPACES = { gray: 'GRAY', cmyk: 'CMYK', lab: 'Lab ', rgb: 'RGB ' };
@@ -34,11 +45,11 @@ function words(...values: (string | number)[]): Buffer {
 
 const fixedPoint = (values: readonly number[]) => values.map((value) => Math.round(value * 65_536));
 
-/** A version 2 display profile with these primaries and the tone curve of sRGB. */
-export function makeProfile(primaries: Primaries): Buffer {
+/** A version 2 display profile with these primaries and this tone curve. */
+export function makeProfile(primaries: Primaries, toLight = toLinear): Buffer {
   const points = 1024;
   const table = Uint16Array.from({ length: points }, (_, i) =>
-    Math.round(65_535 * toLinear(i / (points - 1))),
+    Math.round(65_535 * toLight(i / (points - 1))),
   );
   const curve = Buffer.concat([words('curv', 0, points), Buffer.alloc(2 * points)]);
   for (const [index, value] of table.entries()) curve.writeUInt16BE(value, 12 + 2 * index);
@@ -97,12 +108,27 @@ function isSrgb(profile: Buffer): boolean {
 }
 
 /** The embedded profile, unless converting from it would change nothing, or it does not suit the image. */
-export function profileToApply({ icc, channels }: Header): Buffer | undefined {
+export function profileToApply({ icc, channels, cicp }: Header): Buffer | undefined {
+  if (cicp && HDR_CURVES.has(cicp.transfer)) return undefined;
   if (!icc || !hasText(icc, 'acsp', 36) || icc.readUInt32BE() > icc.length) return undefined;
   return hasText(icc, SPACES[channels ?? 'rgb'], 16) && !isSrgb(icc) ? icc : undefined;
 }
 
-/** Values are raised to the inverse of this to look in sRGB as a PNG's gamma says they should. */
+export interface ColorSpace {
+  primaries: Primaries;
+  /** From a stored value to the light that it should give on an ordinary screen, both from 0 to 1. */
+  toLight: (value: number) => number;
+}
+
+/** The colour space that the file names by code, unless that is sRGB or a profile takes its place. */
+export function spaceToApply({ icc, cicp }: Header): ColorSpace | undefined {
+  const hdr = cicp && HDR_CURVES.get(cicp.transfer);
+  const primaries = cicp && PRIMARIES_BY_CODE.get(cicp.primaries);
+  if (hdr) return { primaries: primaries ?? SRGB, toLight: hdr };
+  return primaries && !icc ? { primaries, toLight: toLinear } : undefined;
+}
+
+/** The gamma correction that turns a PNG's values into sRGB, where they differ visibly. */
 export function gammaToApply({ gamma = 0 }: Header): number | undefined {
   const correction = gamma * 2.2;
   return correction > 0.1 && correction < 10 && Math.abs(correction - 1) > 0.05 ? correction : undefined;

@@ -5,7 +5,6 @@ import { loadPeer } from '../peers.js';
 import { withScratch } from '../scratch.js';
 import { parseGeometry } from './builder/geometry.js';
 import type { Engine, Source } from './engine.js';
-import { decodePng } from './png-pixels.js';
 import { readHeader } from './probe.js';
 
 type Tags = Record<string, unknown>;
@@ -52,16 +51,17 @@ export async function readExif(source: Source, fields: readonly string[]): Promi
 
 /** A ThumbHash of the image, in base64. */
 export async function placeholderOf(source: Source, engine: Engine, timeout: number): Promise<string> {
-  const { width, height, rgba } = await withScratch(async (scratch) => {
+  const { PNG } = (await import('pngjs')).default;
+  const { width, height, data } = await withScratch(async (scratch) => {
     const path = scratch.file('png');
     await engine.render({
       source,
       outputs: [{ path, format: 'png', steps: parseGeometry('64x64') }],
       timeout,
     });
-    return decodePng(await readFile(path));
+    return PNG.sync.read(await readFile(path));
   });
-  return Buffer.from(rgbaToThumbHash(width, height, rgba)).toString('base64');
+  return Buffer.from(rgbaToThumbHash(width, height, data)).toString('base64');
 }
 
 /** The blurred preview that a ThumbHash stands for, as a `data:` URL. */

@@ -1,19 +1,29 @@
 import { open } from 'node:fs/promises';
+import { hasCode } from '../errors.js';
+import { limiter } from '../limit.js';
+import { shared } from '../shared.js';
+import type { Picture } from './convert/index.js';
 import type { ImageInfo, OutputFormat, Source } from './engine.js';
 import { corrupt } from './failures.js';
-import { RASTER_TYPES, SVG } from './formats.js';
+import { ICO, JXL, PSD, RASTER_TYPES, RAW_TYPES, SVG } from './formats.js';
 import { readBmp } from './headers/bmp.js';
 import { readGif } from './headers/gif.js';
 import { type Header, isAnimation, uprightSize } from './headers/header.js';
-import { readHeif } from './headers/heif.js';
+import { readIco } from './headers/ico.js';
 import { readJpeg } from './headers/jpeg.js';
+import { readJxl } from './headers/jxl.js';
 import { readPng } from './headers/png.js';
+import { readPsd } from './headers/psd.js';
+import { inspectRaw } from './headers/raw.js';
 import { Reader } from './headers/reader.js';
 import { readSvg } from './headers/svg.js';
 import { readTiff } from './headers/tiff.js';
 import { readWebp } from './headers/webp.js';
+import { readHeif } from './heif/header.js';
 
-const PARSERS: Record<OutputFormat, (reader: Reader) => Promise<Header>> = {
+type Parser = (reader: Reader, type: string) => Promise<Header | undefined>;
+
+const BY_FORMAT: Record<OutputFormat, Parser> = {
   jpeg: readJpeg,
   png: readPng,
   gif: readGif,
@@ -24,23 +34,40 @@ const PARSERS: Record<OutputFormat, (reader: Reader) => Promise<Header>> = {
   bmp: readBmp,
 };
 
-export async function readHeader({ path, type }: Source): Promise<Header | undefined> {
-  const format = RASTER_TYPES.get(type);
-  if (!format && type !== SVG) return undefined;
-  const file = await open(path);
-  try {
-    const reader = await Reader.ofFile(file);
-    if (!format) return await readSvg(reader);
-    const header = await PARSERS[format](reader);
-    if (!(header.width >= 1 && header.height >= 1)) throw corrupt('it has no width or no height.');
-    return header;
-  } catch (error) {
-    // A buffer's readers throw this when a field lies beyond the end of its block.
-    throw error instanceof RangeError ? corrupt('a header is too short.', error) : error;
-  } finally {
-    await file.close();
-  }
+const readRaw: Parser = async (reader, type) => (await inspectRaw(await reader.all(), type)).header;
+
+const PARSERS = new Map<string, Parser>([
+  ...[...RASTER_TYPES].map(([type, format]) => [type, BY_FORMAT[format]] as const),
+  ...RAW_TYPES.map((type) => [type, readRaw] as const),
+  [SVG, readSvg],
+  [JXL, readJxl],
+  [ICO, readIco],
+  [PSD, readPsd],
+]);
+
+/** Bounds the open files, however many uploads arrive at once. */
+const limit = shared('image-probes', () => limiter(8));
+
+export async function readHeader({ path, type, overrides }: Picture): Promise<Header | undefined> {
+  const parse = PARSERS.get(type);
+  if (!parse) return undefined;
+  return limit(async () => {
+    const file = await open(path);
+    try {
+      const header = await parse(await Reader.ofFile(file), type);
+      if (header && !(header.width >= 1 && header.height >= 1))
+        throw corrupt('it has no width or no height.');
+      return header && { ...header, ...overrides };
+    } catch (error) {
+      // A buffer's readers throw this when a field lies beyond the end of its block.
+      throw isOutOfRange(error) ? corrupt('a header is too short.', error) : error;
+    } finally {
+      await file.close();
+    }
+  });
 }
+
+const isOutOfRange = (error: unknown) => hasCode(error, 'ERR_OUT_OF_RANGE', 'ERR_BUFFER_OUT_OF_BOUNDS');
 
 /** Reads headers only. Undefined for what is no supported image; `IMAGE_CORRUPT` for broken headers. */
 export async function probeImage(source: Source): Promise<ImageInfo | undefined> {
@@ -52,6 +79,6 @@ export async function probeImage(source: Source): Promise<ImageInfo | undefined>
 export async function rewritableFormat(source: Source): Promise<OutputFormat | undefined> {
   const format = RASTER_TYPES.get(source.type);
   const header = format && (await readHeader(source));
-  if (!format || !header || header.moves) return undefined;
+  if (!format || !header || header.isSequence) return undefined;
   return header.frames === 1 || isAnimation(header) ? format : undefined;
 }

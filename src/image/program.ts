@@ -1,3 +1,7 @@
+import { availableParallelism } from 'node:os';
+import { checkNumber } from '../check.js';
+import { limiter } from '../limit.js';
+import { shared } from '../shared.js';
 import { joinWords } from './builder/tokenize.js';
 import { type Deadline, timedOut } from './failures.js';
 
@@ -35,4 +39,10 @@ export async function runProgram(
     exitCode,
     isMissing: result.code === 'ENOENT',
   };
+}
+
+/** Engines of one kind share a limit unless they set their own, so that more models do not mean more jobs. */
+export function jobLimiter(kind: string, concurrency: number | undefined): ReturnType<typeof limiter> {
+  if (concurrency === undefined) return shared(`${kind}-jobs`, () => limiter(availableParallelism()));
+  return limiter(Math.floor(checkNumber('concurrency', concurrency, 1, 1024)));
 }

@@ -6,6 +6,9 @@ const EXTENSION = 0x21;
 const FRAME = 0x2c;
 const TRAILER = 0x3b;
 
+/** One transparent pixel as a GIF's last frame, and the trailer. */
+export const CLEAR_FRAME = Buffer.from('21f90401000000002c00000000010001008000000000000002024401003b', 'hex');
+
 const paletteLength = (flags: number) => (flags & 0x80 ? 6 << (flags & 7) : 0);
 
 async function skipData(reader: Reader, start: number): Promise<number> {
@@ -28,11 +31,12 @@ export async function readGif(reader: Reader): Promise<Header> {
   if (!hasText(screen, 'GIF8')) throw corrupt('it has no GIF signature.');
   const header = { ...still(screen.readUInt16LE(6), screen.readUInt16LE(8), true), frames: 0, pixels: 0 };
   let loop: number | undefined;
-  let startsBare = false;
-  let framesEnd = 0;
+  let startsPartial = false;
+  const start = 13 + paletteLength(screen.readUInt8(10));
+  const gifOffsets = [start];
 
   // Some programs leave out the trailer, so the file may end after any whole block.
-  for (let at = 13 + paletteLength(screen.readUInt8(10)); at < reader.size; ) {
+  for (let at = start; at < reader.size; ) {
     const kind = await reader.byte(at);
     if (kind === TRAILER) break;
     if (kind !== FRAME) {
@@ -47,17 +51,18 @@ export async function readGif(reader: Reader): Promise<Header> {
     // As in browsers, the first frame may widen a screen that is too small for it.
     if (header.frames === 0) {
       Object.assign(header, { width, height });
-      startsBare = frame.readUInt16LE(4) < width || frame.readUInt16LE(6) < height;
+      startsPartial = frame.readUInt16LE(4) < width || frame.readUInt16LE(6) < height;
     }
     header.frames++;
     header.pixels += width * height;
     at = await skipData(reader, at + 11 + paletteLength(frame.readUInt8(8)));
-    framesEnd = at;
+    gifOffsets.push(at);
   }
   if (header.frames === 0) throw corrupt('it has no frames.');
   return {
     ...header,
     animation: { loop: loop ?? 1, frames: [] },
-    gifEnd: startsBare ? framesEnd : undefined,
+    gifOffsets,
+    startsPartial,
   };
 }

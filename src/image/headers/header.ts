@@ -10,6 +10,8 @@ export interface Animation {
 export interface Patch {
   at: number;
   bytes: Buffer;
+  /** Whether the file ends after these bytes, however long it was. */
+  isEnd?: boolean;
 }
 
 /** All that the engines need to know before decoding. The size is as the decoder gives it. */
@@ -21,38 +23,47 @@ export interface Header extends Size {
   alpha: boolean;
   /** The EXIF orientation that is still to be applied after decoding. */
   orientation?: number;
-  /** Fields that would mislead a decoder, and what to show it in their place. */
+  /** The upright size that steps are measured on, when this image is a smaller copy of the source. */
+  fullSize?: Size;
+  /** Replacements for bytes that a decoder would misread or refuse. */
   patches?: Patch[];
   animation?: Animation;
-  /** Where the frames end, in a GIF whose first frame leaves part of the screen bare. */
-  gifEnd?: number;
+  /** Where a GIF's blocks start, and then where each of its frames ends. */
+  gifOffsets?: number[];
+  /** Whether a GIF's first frame covers only part of the canvas. */
+  startsPartial?: boolean;
+  /** Which of an icon's images is the largest. */
+  index?: number;
   /** An animated PNG or AVIF, of which the engines decode only a still. */
-  moves?: boolean;
+  isSequence?: boolean;
   /** Whether a JPEG keeps more colour detail than the usual 4:2:0. */
   fineChroma?: boolean;
+  /** Whether a JPEG is stored in several passes. */
+  isProgressive?: boolean;
   channels?: 'gray' | 'cmyk' | 'lab';
   icc?: Buffer;
   /** A TIFF structure. */
   exif?: Buffer;
   /** The exponent that a PNG without a profile was encoded with. */
   gamma?: number;
-  /** Whether a HEIF names Display P3 by its code, which it may do in place of a profile. */
-  isP3?: boolean;
+  /** The colour space by its ITU-T H.273 codes, which HEIF and PNG may give in place of a profile. */
+  cicp?: { primaries: number; transfer: number };
 }
 
 export function still(width: number, height: number, alpha: boolean): Header {
   return { width, height, frames: 1, pixels: width * height, alpha };
 }
 
-/** As against a still, or a document of several pages. */
+/** False for a still, and for a document of several pages. */
 export function isAnimation({ animation, frames }: Header): boolean {
   return animation !== undefined && frames > 1;
 }
 
-/** Changes the buffer itself. */
+/** May change the buffer itself. */
 export function patched(file: Buffer, patches: readonly Patch[] = []): Buffer {
   for (const { at, bytes } of patches) bytes.copy(file, at);
-  return file;
+  const end = patches.find(({ isEnd }) => isEnd);
+  return end ? Buffer.concat([file.subarray(0, end.at), end.bytes]) : file;
 }
 
 export function uprightSize({ width, height, orientation = 1 }: Header): Size {

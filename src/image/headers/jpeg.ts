@@ -7,7 +7,9 @@ const APP1 = 0xe1;
 const APP2 = 0xe2;
 const START_OF_SCAN = 0xda;
 
-const startsFrame = (marker: number) => marker >> 4 === 0xc && ![0xc4, 0xc8, 0xcc].includes(marker);
+const END_MARKER = Buffer.from([0xff, 0xd9]);
+
+export const startsFrame = (marker: number) => marker >> 4 === 0xc && ![0xc4, 0xc8, 0xcc].includes(marker);
 const hasNoBody = (marker: number) => marker <= 1 || marker === 0xff || (marker >= 0xd0 && marker <= 0xd9);
 
 async function* segments(reader: Reader): AsyncGenerator<{ marker: number; body: Buffer }> {
@@ -25,13 +27,26 @@ async function* segments(reader: Reader): AsyncGenerator<{ marker: number; body:
   }
 }
 
+/** Whether the file stops inside a scan. Other data may follow the end marker, such as a phone's video. */
+async function lacksEnd(reader: Reader): Promise<boolean> {
+  const length = Math.min(reader.size, 16_384);
+  const tail = await reader.bytes(reader.size - length, length);
+  const last = tail.findLastIndex((byte, at) => {
+    const isInScan = byte === 0 || byte === 0xff || (byte >= 0xd0 && byte <= 0xd7);
+    return tail[at - 1] === 0xff && !isInScan;
+  });
+  return last < 0 || tail[last] === START_OF_SCAN;
+}
+
 export async function readJpeg(reader: Reader): Promise<Header> {
   if (!hasText(await reader.bytes(0, 2), '\xff\xd8')) throw corrupt('it has no JPEG signature.');
   let frame: Buffer | undefined;
   let exif: Buffer | undefined;
+  let isProgressive = false;
   const profileParts: Buffer[] = [];
   for await (const { marker, body } of segments(reader)) {
     if (startsFrame(marker)) frame ??= body;
+    isProgressive ||= startsFrame(marker) && (marker & 3) === 2;
     if (marker === APP1 && hasText(body, 'Exif\0')) exif ??= body;
     if (marker === APP2 && hasText(body, 'ICC_PROFILE\0')) profileParts[body[12] ?? 0] = body.subarray(14);
   }
@@ -41,5 +56,7 @@ export async function readJpeg(reader: Reader): Promise<Header> {
   if (frame[5] === 3) header.fineChroma = frame[7] !== 0x22;
   if (frame[5] === 4) header.channels = 'cmyk';
   if (profileParts.length > 0) header.icc = Buffer.concat(profileParts.filter(Boolean));
-  return { ...header, ...(exif && (await readExifBlock(exif))) };
+  // If pixels are missing too, the decoder still says so.
+  if (await lacksEnd(reader)) header.patches = [{ at: reader.size, bytes: END_MARKER, isEnd: true }];
+  return { ...header, isProgressive, ...(exif && (await readExifBlock(exif))) };
 }

@@ -8,6 +8,23 @@ import { readExifBlock } from './tiff.js';
 const HAS_COLOR = 2;
 const HAS_ALPHA = 4;
 
+export const PNG_END = Buffer.from('0000000049454e44ae426082', 'hex');
+
+/** `at` is where a chunk's body starts. Stops before the end marker, or where that should be. */
+export async function* pngChunks(
+  reader: Reader,
+): AsyncGenerator<{ name: string; at: number; length: number }> {
+  for (let at = 8; at + PNG_END.length <= reader.size; ) {
+    const chunk = await reader.bytes(at, 8);
+    const length = chunk.readUInt32BE();
+    const name = chunk.toString('latin1', 4);
+    reader.require(at + 12 + length);
+    if (name === 'IEND') return;
+    yield { name, at: at + 8, length };
+    at += 12 + length;
+  }
+}
+
 function inflateProfile(chunk: Buffer): Promise<Buffer | undefined> {
   const compressed = chunk.subarray(chunk.indexOf(0) + 2);
   return promisify(inflate)(compressed, { maxOutputLength: MAX_BLOCK }).catch(() => undefined);
@@ -24,23 +41,23 @@ export async function readPng(reader: Reader): Promise<Header> {
   let gamma: number | undefined;
   let isSrgb = false;
   let hasPixels = false;
-  for (let at = 8; ; ) {
-    const chunk = await reader.bytes(at, 8);
-    const length = chunk.readUInt32BE();
-    const name = chunk.toString('latin1', 4);
-    const body = () => reader.bytes(at + 8, length);
-    reader.require(at + 12 + length);
-    if (name === 'IEND') break;
+  let end = 0;
+  for await (const { name, at, length } of pngChunks(reader)) {
+    const body = () => reader.bytes(at, length);
     if (name === 'IDAT') hasPixels = true;
-    if (name === 'acTL') header.moves = true;
+    if (name === 'acTL') header.isSequence = true;
     if (name === 'tRNS') header.alpha = true;
     if (name === 'sRGB') isSrgb = true;
     if (name === 'gAMA' && length === 4) gamma = (await body()).readUInt32BE() / 100_000;
     if (name === 'iCCP') header.icc ??= await inflateProfile(await body());
     if (name === 'eXIf' && !header.exif) Object.assign(header, await readExifBlock(await body()));
-    at += 12 + length;
+    if (name === 'cICP' && length === 4)
+      header.cicp = { primaries: await reader.byte(at), transfer: await reader.byte(at + 1) };
+    end = at + length + 4;
   }
+  // If pixels are missing too, the decoder still says so.
+  if (end + PNG_END.length > reader.size) header.patches = [{ at: end, bytes: PNG_END, isEnd: true }];
   if (!hasPixels) throw corrupt('it has no pixel data.');
-  if (gamma && !isSrgb && !header.icc) header.gamma = gamma;
+  if (gamma && !isSrgb && !header.icc && !header.cicp) header.gamma = gamma;
   return header;
 }

@@ -42,6 +42,11 @@ export class Reader {
     return this.#window.subarray(position - this.#start, position - this.#start + length);
   }
 
+  /** The whole file, for a format that has to be searched. */
+  all(): Promise<Buffer> {
+    return this.load(0, this.size);
+  }
+
   async byte(position: number): Promise<number> {
     return (await this.bytes(position, 1)).readUInt8();
   }

@@ -2,19 +2,23 @@ import { corrupt } from '../failures.js';
 import { type Header, type Patch, still } from './header.js';
 import { hasText, MAX_BLOCK, Reader } from './reader.js';
 
-const TAG = {
+export const TAG = {
   width: 256,
   height: 257,
   photometric: 262,
   fillOrder: 266,
+  stripOffsets: 273,
   orientation: 274,
   resolutionUnit: 296,
+  subDirectories: 330,
   extraSamples: 338,
   icc: 34675,
+  cropSize: 50720,
 };
 const CHANNELS: Record<number, Header['channels']> = { 0: 'gray', 1: 'gray', 5: 'cmyk', 8: 'lab' };
 const BYTES_BY_TYPE: Record<number, number> = { 1: 1, 3: 2, 4: 4 };
-const RGB = 2;
+const RATIONAL = 5;
+export const RGB = 2;
 const MAX_PAGES = 65_536;
 
 /**
@@ -27,10 +31,20 @@ const HIGHEST = [
   [TAG.resolutionUnit, 3],
 ] as const;
 
-/** For each tag, how many values it has, the first of them or else their offset, and how to make that 1. */
-type Directory = Map<number, { count: number; value: number; reset: Patch }>;
+interface Field {
+  count: number;
+  /** The first value if all of them fit in the field, or else their offset. */
+  value: number;
+  valueAt(index: number): Promise<number>;
+  /** Sets the value to 1. */
+  reset: Patch;
+}
 
-async function* directories(reader: Reader): AsyncGenerator<Directory> {
+/** By tag. */
+export type Directory = Map<number, Field>;
+
+/** The chain of directories that starts at `first`, or else the file's pages. */
+export async function* directories(reader: Reader, first?: number): AsyncGenerator<Directory> {
   const start = await reader.bytes(0, 8);
   if (!hasText(start, 'II') && !hasText(start, 'MM')) throw corrupt('it has no TIFF signature.');
   const littleEndian = hasText(start, 'II');
@@ -45,7 +59,7 @@ async function* directories(reader: Reader): AsyncGenerator<Directory> {
   const countLength = isBigTiff ? 8 : 2;
   const entryLength = 4 + 2 * word;
   const seen = new Set<number>();
-  for (let offset = await numberAt(word, word); offset && !seen.has(offset); ) {
+  for (let offset = first ?? (await numberAt(word, word)); offset && !seen.has(offset); ) {
     if (seen.add(offset).size > MAX_PAGES) throw corrupt('it has an impossible number of pages.');
     const entryCount = await numberAt(offset, countLength);
     if (entryCount > 4096) throw corrupt('a page has an impossible number of tags.');
@@ -54,11 +68,16 @@ async function* directories(reader: Reader): AsyncGenerator<Directory> {
     for (let at = 0; at < entries.length; at += entryLength) {
       const tag = number(entries, at, 2);
       const count = number(entries, at + 4, word);
-      const length = BYTES_BY_TYPE[number(entries, at + 2, 2)] ?? word;
+      const type = number(entries, at + 2, 2);
+      const length = BYTES_BY_TYPE[type] ?? word;
       const value = number(entries, at + 4 + word, count * length <= word ? length : word);
       const one = Buffer.alloc(length).fill(1, 0, 1);
       const reset = { at: offset + countLength + at + 4 + word, bytes: littleEndian ? one : one.reverse() };
-      if (!directory.has(tag)) directory.set(tag, { count, value, reset });
+      const valueAt = async (index: number) =>
+        type === RATIONAL
+          ? (await numberAt(value + 8 * index, 4)) / (await numberAt(value + 8 * index + 4, 4))
+          : numberAt((count * length <= word ? reset.at : value) + index * length, length);
+      if (!directory.has(tag)) directory.set(tag, { count, value, valueAt, reset });
     }
     yield directory;
     offset = await numberAt(offset + countLength + entries.length, word);

@@ -1,4 +1,4 @@
-import type { Plan, Stage, Target } from '../plan/plan.js';
+import type { Plan, PlanNode, Target } from '../plan/plan.js';
 import { type Assets, operationArgs } from './operations.js';
 
 /** Gives the arguments that write the current image to the target's file. */
@@ -15,19 +15,19 @@ function onCopy(frames: string, args: readonly string[]): string[] {
 export function planArgs(plan: Plan, assets: Assets, write: Writer): string[] {
   const frames = plan.animated ? ALL_FRAMES : '0';
 
-  const stageArgs = ({ targets, branches }: Stage, isRaw: boolean): string[] => [
+  const nodeArgs = ({ targets, branches }: PlanNode, isRaw: boolean): string[] => [
     ...targets.flatMap((target) => onCopy(frames, write(target))),
     ...branches.flatMap((branch, index) => {
       const startsRaw = branch.operation.op === 'raw' && !isRaw;
       const args = [
         ...(startsRaw ? ['-background', branch.fill] : []),
         ...operationArgs(branch.operation, branch.fill, assets),
-        ...stageArgs(branch, isRaw || startsRaw),
+        ...nodeArgs(branch, isRaw || startsRaw),
       ];
       // The last branch may use the image up, which frees its memory.
       return index === branches.length - 1 ? args : onCopy(ALL_FRAMES, args);
     }),
   ];
 
-  return stageArgs(plan, false);
+  return nodeArgs(plan, false);
 }

@@ -1,13 +1,14 @@
-import { availableParallelism } from 'node:os';
-import { checkKeys, checkNumber } from '../../check.js';
+import { checkKeys } from '../../check.js';
 import { invalidOption } from '../../errors.js';
-import { limiter } from '../../limit.js';
 import { withScratch } from '../../scratch.js';
+import { shared } from '../../shared.js';
+import { converterFor } from '../convert/index.js';
 import type { Engine, Job, Source } from '../engine.js';
 import { Deadline } from '../failures.js';
-import { PDF, RASTER_TYPES } from '../formats.js';
-import { firstPage } from '../pdf.js';
+import { RASTER_TYPES } from '../formats.js';
 import { loadMarks } from '../plan/watermark.js';
+import { jobLimiter } from '../program.js';
+import { CODERS } from './load.js';
 import { findFont, type Installation, locate, readableFormats } from './locate.js';
 import { render } from './render.js';
 import { Session } from './session.js';
@@ -15,13 +16,16 @@ import { Session } from './session.js';
 export interface ImageMagickOptions {
   /** Default: the first `magick` or `convert` on PATH that is ImageMagick. */
   binary?: string;
-  /** How many processes may run at once. Default: the number of cores. */
+  /** How many processes may run at once. Default: the number of cores, shared with every engine that sets none. */
   concurrency?: number;
   /** The font of captions, by ImageMagick's name for it or by path. Default: a common sans-serif. */
   font?: string;
 }
 
-const installations = new WeakMap<Engine, () => Promise<Installation>>();
+const installations = shared(
+  'imagemagick-installations',
+  () => new WeakMap<Engine, () => Promise<Installation>>(),
+);
 
 /** Remembers a result but not a failure, so that installing ImageMagick needs no restart. */
 function untilFound<T>(find: () => Promise<T>): () => Promise<T> {
@@ -36,16 +40,17 @@ function untilFound<T>(find: () => Promise<T>): () => Promise<T> {
 /** Nothing is looked for or started before the first job. */
 export function imageMagickEngine(options: ImageMagickOptions = {}): Engine {
   checkKeys('imageMagickEngine: options', options, ['binary', 'concurrency', 'font']);
-  const { binary, font, concurrency = availableParallelism() } = options;
+  const { binary, font, concurrency } = options;
   for (const [name, value] of Object.entries({ binary, font })) {
     if (value !== undefined && !(typeof value === 'string' && value))
       throw invalidOption(name, 'a name or a path', value);
   }
-  const inTurn = limiter(Math.floor(checkNumber('concurrency', concurrency, 1, 1024)));
+  const limit = jobLimiter('imagemagick', concurrency);
   const installation = untilFound(() => locate(binary));
   const captionFont = untilFound(async () => font ?? findFont(await installation()));
 
-  async function work({ source, outputs }: Job, session: Session): Promise<void> {
+  async function work(job: Job, session: Session): Promise<void> {
+    const { source, outputs } = job;
     const toPng = async (mark: Source) => {
       const path = session.scratch.file('png');
       await render(mark, [{ path, format: 'png', steps: [] }], { marks: new Map(), font }, session);
@@ -53,19 +58,19 @@ export function imageMagickEngine(options: ImageMagickOptions = {}): Engine {
     };
     const hasCaption = outputs.some(({ steps }) => steps.some((step) => step.op === 'caption'));
     const assets = {
-      marks: await loadMarks(outputs, engine.reads, toPng),
+      marks: await loadMarks(outputs, (type) => CODERS.has(type), toPng),
       font: hasCaption ? await captionFont() : undefined,
     };
-    const image = source.type === PDF ? await firstPage(source, session.scratch, session.deadline) : source;
-    await render(image, outputs, assets, session);
+    const converted = await converterFor(source.type)?.(job, session.scratch, session.deadline);
+    await render(converted ?? source, outputs, assets, session);
   }
 
   const engine: Engine = {
     name: 'imagemagick',
-    reads: (type) => RASTER_TYPES.has(type) || type === PDF,
+    reads: (type) => CODERS.has(type) || converterFor(type) !== undefined,
     async render(job) {
       const found = await installation();
-      await inTurn(() =>
+      await limit(() =>
         withScratch((scratch) => work(job, new Session(found, scratch, new Deadline(job.timeout)))),
       );
     },

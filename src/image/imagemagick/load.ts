@@ -1,10 +1,11 @@
 import { readFile } from 'node:fs/promises';
-import type { OutputFormat } from '../engine.js';
+import { ICO, PSD, RASTER_TYPES } from '../formats.js';
 import { type Header, patched } from '../headers/header.js';
-import { DISPLAY_P3, gammaToApply, makeProfile, profileToApply, SRGB } from '../icc.js';
+import { gammaToApply, makeProfile, profileToApply, SRGB, spaceToApply } from '../icc.js';
 import type { Plan } from '../plan/plan.js';
 import { fitsIn, type Size, scaled } from '../plan/size.js';
-import { splitHeif } from './heif.js';
+import { isolateImages } from './heif.js';
+import { coalesceGif, readInBatches, readInParts } from './large.js';
 import { geometry } from './operations.js';
 import type { Session } from './session.js';
 import { coalesceWebp } from './webp.js';
@@ -14,25 +15,29 @@ export interface Input {
   path: string;
   /** A second file, whose brightness is the transparency. */
   mask?: string;
-  format: OutputFormat;
+  coder: string;
   header: Header;
 }
+
+/** ImageMagick's decoder for each sniffed type. It is never shown a vector or script format. */
+export const CODERS: ReadonlyMap<string, string> = new Map([...RASTER_TYPES, [ICO, 'ico'], [PSD, 'psd']]);
+
+type Demand = Pick<Plan, 'needs' | 'animated'>;
 
 /** Below this length, decoding twice the size that is needed costs little and keeps fine detail. */
 const CHEAP_LENGTH = 1600;
 
-const isHeif = (format: OutputFormat) => format === 'heic' || format === 'avif';
+const isHeif = (coder: string) => coder === 'heic' || coder === 'avif';
 
-/** The file itself, or a copy without what ImageMagick would trip over. */
-export async function inputOf(
-  path: string,
-  format: OutputFormat,
-  header: Header,
-  session: Session,
-): Promise<Input> {
-  if (isHeif(format)) return { ...(await splitHeif(path, session)), format, header };
-  if (!header.patches?.length) return { path: await session.plain(path), format, header };
-  return { path: await session.save(patched(await readFile(path), header.patches)), format, header };
+/** The file itself, or a copy without what ImageMagick would misread. */
+export async function inputOf(path: string, coder: string, header: Header, session: Session): Promise<Input> {
+  if (!isHeif(coder) && !header.patches?.length) return { path: await session.plain(path), coder, header };
+  const file = patched(await readFile(path), header.patches);
+  return {
+    ...(isHeif(coder) ? await isolateImages(file, session) : { path: await session.save(file) }),
+    coder,
+    header,
+  };
 }
 
 function shrinkOnLoad(needs: Size, source: Size): string[] {
@@ -50,22 +55,25 @@ function maskArgs(mask: string, size: Size): string[] {
 }
 
 /** The coder is named, so ImageMagick never guesses it from the content. */
-export function readArgs({ path, mask, format, header }: Input, needs: Size, allFrames: boolean): string[] {
-  if (format === 'jpeg') return [...shrinkOnLoad(needs, header), `jpeg:${path}`];
-  if (isHeif(format)) {
-    return [
-      `${format}:${path}[0]`,
-      '-colorspace',
-      'sRGB',
-      ...(mask ? maskArgs(`${format}:${mask}[0]`, header) : []),
-    ];
-  }
-  return [`${format}:${path}${allFrames ? '' : '[0]'}`];
+function readWhole({ path, mask, coder, header }: Input, { needs, animated }: Demand): string[] {
+  if (coder === 'jpeg') return [...shrinkOnLoad(needs, header), `jpeg:${path}`];
+  const args = [`${coder}:${path}${animated ? '' : `[${header.index ?? 0}]`}`];
+  if (coder === 'gif') args.push(...coalesceGif(header));
+  if (coder === 'webp' && header.animation)
+    args.push(...coalesceWebp(header.animation.frames.slice(0, animated ? undefined : 1)));
+  if (mask) args.push('-colorspace', 'sRGB', ...maskArgs(`${coder}:${mask}[0]`, header));
+  return args;
+}
+
+/** Arguments that leave whole frames, of at least the size that is needed. */
+export async function readArgs(input: Input, demand: Demand, session: Session): Promise<string[]> {
+  const readLarge = demand.animated ? readInBatches : readInParts;
+  return (await readLarge(input, demand.needs, session)) ?? readWhole(input, demand);
 }
 
 async function toSrgb({ header }: Input, session: Session): Promise<string[]> {
-  const isP3 = !header.icc && header.isP3;
-  const profile = isP3 ? makeProfile(DISPLAY_P3) : profileToApply(header);
+  const space = spaceToApply(header);
+  const profile = space ? makeProfile(space.primaries, space.toLight) : profileToApply(header);
   if (profile) {
     // The profile comes from our own reading of the file, since ImageMagick 6 loses a HEIC's.
     const [from, to] = await Promise.all([
@@ -80,14 +88,10 @@ async function toSrgb({ header }: Input, session: Session): Promise<string[]> {
 
 /** Arguments that leave whole frames in sRGB, without metadata, at the size the plan starts from. */
 export async function loadArgs(input: Input, plan: Plan, session: Session): Promise<string[]> {
-  const { format, header } = input;
-  const args = readArgs(input, plan.needs, plan.animated);
-  if (format === 'gif')
-    args.push('-repage', geometry(header), '-alpha', 'set', '-background', 'none', '-coalesce');
-  if (format === 'webp' && header.animation)
-    args.push(...coalesceWebp(header.animation.frames.slice(0, plan.animated ? undefined : 1)));
+  const args = await readArgs(input, plan, session);
+  if (isHeif(input.coder)) args.push('-colorspace', 'sRGB');
   // ImageMagick takes a gamma of 1 for a colour space of its own, and ignores every other.
-  if (format === 'png') args.push('-set', 'colorspace', 'sRGB');
+  if (input.coder === 'png') args.push('-set', 'colorspace', 'sRGB');
   args.push('+repage', '-strip');
   if (plan.exact) args.push('-resize', `${geometry(plan.needs)}!`);
   return [...args, ...(await toSrgb(input, session))];

@@ -1,13 +1,15 @@
 import { hasCode } from '../../errors.js';
-import type { Output, Source } from '../engine.js';
+import type { Picture } from '../convert/index.js';
+import type { Output } from '../engine.js';
 import { corrupt, ImageFailure, unreadable } from '../failures.js';
-import { RASTER_TYPES } from '../formats.js';
 import { isAnimation } from '../headers/header.js';
 import { type Plan, planJob, type Target } from '../plan/plan.js';
-import { type Rewrite, startFromHalf } from '../plan/rewrite.js';
+import { type Rewrite, startFrom } from '../plan/rewrite.js';
+import { sameSize, scaled } from '../plan/size.js';
 import { readHeader } from '../probe.js';
 import { planArgs } from './command.js';
-import { type Input, inputOf, loadArgs, readArgs } from './load.js';
+import { workingSize } from './large.js';
+import { CODERS, type Input, inputOf, loadArgs, readArgs } from './load.js';
 import type { Assets } from './operations.js';
 import type { Session } from './session.js';
 import { type Writing, writing } from './write.js';
@@ -17,7 +19,8 @@ const NOT_THE_IMAGE = /delegate|security policy|unable to (load|open)|unsupporte
 
 /** Decodes the source and nothing else, so that whatever goes wrong is the source's fault. */
 async function verify(input: Input, session: Session): Promise<void> {
-  const args = [...readArgs(input, { width: 1, height: 1 }, isAnimation(input.header)), 'null:'];
+  const demand = { needs: { width: 1, height: 1 }, animated: isAnimation(input.header) };
+  const args = ['-respect-parentheses', ...(await readArgs(input, demand, session)), 'null:'];
   try {
     await session.run(args);
   } catch (error) {
@@ -44,15 +47,15 @@ async function runPlan(input: Input, plan: Plan, assets: Assets, session: Sessio
 }
 
 export async function render(
-  source: Source,
+  source: Picture,
   outputs: readonly Output[],
   assets: Assets,
   session: Session,
 ): Promise<void> {
-  const format = RASTER_TYPES.get(source.type);
-  const header = format && (await readHeader(source));
-  if (!format || !header) throw unreadable('ImageMagick', source.type);
-  const input = await inputOf(source.path, format, header, session);
+  const coder = CODERS.get(source.type);
+  const header = coder && (await readHeader(source));
+  if (!coder || !header) throw unreadable('ImageMagick', source.type);
+  const input = await inputOf(source.path, coder, header, session);
   if (outputs.length === 0) return verify(input, session);
 
   const attempt = async (from: Input, rewrite?: Rewrite) => {
@@ -63,7 +66,9 @@ export async function render(
   try {
     await attempt(input);
   } catch (error) {
-    if (hasCode(error, 'IMAGE_TOO_LARGE') && format === 'jpeg') return attempt(input, startFromHalf);
+    const smaller = coder === 'jpeg' ? scaled(header, 0.5) : workingSize(header);
+    if (hasCode(error, 'IMAGE_TOO_LARGE') && !sameSize(smaller, header))
+      return attempt(input, startFrom(smaller));
     if (!(error instanceof ImageFailure)) throw error;
     await verify(input, session);
     // Browsers show an image whose profile is broken as if it had none.

@@ -23,7 +23,7 @@ const PLAIN_PATH = /^(?:[A-Z]:)?[\w ./\\-]+$/;
 
 export const isPlainPath = (path: string) => PLAIN_PATH.test(resolve(path));
 
-/** The means of one job: a program, a scratch folder and a time limit. */
+/** What one job works with: a program, a scratch folder and a time limit. */
 export class Session {
   constructor(
     readonly installation: Installation,
@@ -47,8 +47,8 @@ export class Session {
     if (exitCode === 0 && !JPEG_DAMAGE.test(stderr) && !stderr.includes('@ error/')) return;
     const failure = new ImageFailure('ImageMagick failed', command, stderr);
     if (!OVER_LIMIT.test(stderr)) throw failure;
-    const fix = "Raise the limits in ImageMagick's policy.xml, or use the sharp engine.";
-    throw tooLarge(`it is over a resource limit. ${fix}`, failure);
+    const fix = "Ask for a smaller size, or raise the limits in ImageMagick's policy.xml.";
+    throw tooLarge(`it is over a resource limit of ImageMagick. ${fix}`, failure);
   }
 
   async save(bytes: Buffer, extension?: string): Promise<string> {

@@ -2,7 +2,7 @@ import { copyFile, readFile, writeFile } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import type { Animation } from '../headers/header.js';
 import type { Target } from '../plan/plan.js';
-import { joinAlpha } from './avif-mux.js';
+import { joinAlpha } from './heif.js';
 import { isPlainPath, type Session } from './session.js';
 import { BEAT, retime } from './webp.js';
 

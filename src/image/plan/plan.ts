@@ -5,8 +5,8 @@ import { tooLarge } from '../failures.js';
 import { FORMATS } from '../formats.js';
 import { type Header, isAnimation, uprightSize } from '../headers/header.js';
 import { type Operation, resolveSteps } from './resolve.js';
-import { cutBeforeEnlarging, type Rewrite, shrinkFirst } from './rewrite.js';
-import { fitsIn, type Size } from './size.js';
+import { cutFirst, onSmallerCopy, type Rewrite, shrinkFirst } from './rewrite.js';
+import { fitsIn, type Size, sameSize } from './size.js';
 
 /** A file to write. */
 export interface Target {
@@ -22,20 +22,20 @@ export interface Target {
   matte: string | undefined;
 }
 
-/** An image on the way: the files that it is written to, and the images that are made from it. */
-export interface Stage {
+/** A node of the plan's tree: an image, the files that it is written to, and the images that are made from it. */
+export interface PlanNode {
   targets: Target[];
   branches: Branch[];
 }
 
-export interface Branch extends Stage {
+export interface Branch extends PlanNode {
   operation: Operation;
   /** The colour of whatever area the operation adds. */
   fill: string;
 }
 
 /** All the work that one decoding of the source can feed. */
-export interface Plan extends Stage {
+export interface Plan extends PlanNode {
   animated: boolean;
   /** No branch needs more pixels than this, so the decoder may shrink down to it. */
   needs: Size;
@@ -76,42 +76,42 @@ function qualityOf({ steps, format }: Output): number | undefined {
   return quality;
 }
 
-function addOutput(root: Stage, output: Output, operations: readonly Operation[], header: Header): void {
+function addOutput(root: PlanNode, output: Output, operations: readonly Operation[], header: Header): void {
   const { path, format, steps } = output;
   const background = steps.findLast((step) => step.op === 'background')?.color;
   const matte = FORMATS[format].alpha ? undefined : onWhite(background ?? 'white');
   let { alpha } = header;
-  let stage = root;
+  let node = root;
   for (const operation of operations) {
     let fill = addsArea(operation) ? (matte ?? background ?? TRANSPARENT) : 'white';
     if (operation.op === 'raw') fill = background ?? 'white';
     alpha ||= operation.op === 'raw' || !isOpaque(fill);
     const key = JSON.stringify(operation);
-    let branch = stage.branches.find(
+    let branch = node.branches.find(
       (other) => other.fill === fill && JSON.stringify(other.operation) === key,
     );
     if (!branch) {
       branch = { operation, fill, targets: [], branches: [] };
-      stage.branches.push(branch);
+      node.branches.push(branch);
     }
-    stage = branch;
+    node = branch;
   }
   const size = operations.at(-1)?.to ?? { width: header.width, height: header.height };
   const { fineChroma = false } = header;
-  stage.targets.push({ path, format, size, quality: qualityOf(output), fineChroma, alpha, matte });
+  node.targets.push({ path, format, size, quality: qualityOf(output), fineChroma, alpha, matte });
 }
 
-/** Hangs each scaled image under the smallest of its siblings that is still much larger. */
-function deriveSmallFromLarge(stage: Stage, size: Size): void {
-  for (const branch of stage.branches) deriveSmallFromLarge(branch, branch.operation.to);
-  const shrunk = stage.branches
+/** Makes each scaled image a branch of the smallest of its siblings that is still much larger. */
+function deriveSmallFromLarge(node: PlanNode, size: Size): void {
+  for (const branch of node.branches) deriveSmallFromLarge(branch, branch.operation.to);
+  const shrunk = node.branches
     .filter(({ operation }) => operation.op === 'scale' && fitsIn(operation.to, size))
     .sort((a, b) => area(a.operation.to) - area(b.operation.to));
   for (const small of shrunk) {
     const large = shrunk.find((other) => fitsIn(small.operation.to, other.operation.to, DERIVE_RATIO));
     if (!large) continue;
     large.branches.push(small);
-    stage.branches.splice(stage.branches.indexOf(small), 1);
+    node.branches.splice(node.branches.indexOf(small), 1);
   }
 }
 
@@ -119,7 +119,7 @@ function area({ width, height }: Size): number {
   return width * height;
 }
 
-function planDecoding(root: Stage, source: Size, animated: boolean): Plan {
+function planDecoding(root: PlanNode, source: Size, animated: boolean): Plan {
   const onlyScales = root.branches.every(({ operation }) => operation.op === 'scale');
   if (root.targets.length > 0 || !onlyScales) return { ...root, animated, needs: source, exact: true };
   const [only, ...others] = root.branches;
@@ -138,11 +138,14 @@ function planDecoding(root: Stage, source: Size, animated: boolean): Plan {
 export function planJob(header: Header, outputs: readonly Output[], extra?: Rewrite): Plan[] {
   const source = { width: header.width, height: header.height };
   const uprighting = resolveSteps(UPRIGHTING[header.orientation ?? 1] ?? [], source);
-  const roots = new Map<boolean, Stage>();
+  const upright = uprightSize(header);
+  const { fullSize = upright } = header;
+  const roots = new Map<boolean, PlanNode>();
   for (const output of outputs) {
     const animated = isAnimation(header) && FORMATS[output.format].animates;
-    const resolved = [...uprighting, ...resolveSteps(output.steps, uprightSize(header))];
-    const ordered = shrinkFirst(cutBeforeEnlarging(resolved, source), source);
+    const steps = resolveSteps(output.steps, fullSize);
+    const fitted = sameSize(fullSize, upright) ? steps : onSmallerCopy(steps, fullSize, upright);
+    const ordered = shrinkFirst(cutFirst([...uprighting, ...fitted], source), source);
     const operations = extra ? extra(ordered, source) : ordered;
     for (const { op, to } of operations) {
       const pixels = area(to) * (animated ? header.frames : 1);

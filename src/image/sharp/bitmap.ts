@@ -1,25 +1,18 @@
-import { setImmediate } from 'node:timers/promises';
 import sharp, { type Sharp } from 'sharp';
 import type { Deadline } from '../failures.js';
-import type { Size } from '../plan/size.js';
+import { asTiff, type Bitmap } from './tiff.js';
 
-/** Decoded sRGB pixels. Frames are stacked from top to bottom, and the size is that of one. */
-export interface Bitmap extends Size {
-  data: Buffer;
-  channels: 1 | 2 | 3 | 4;
-  frames: number;
-}
-
-/** Pixels to recolour between two turns of the event loop. */
-const SLICE = 500_000;
+export type { Bitmap };
 
 export function withinTime(image: Sharp, deadline: Deadline): Sharp {
   return image.timeout({ seconds: Math.min(3600, Math.ceil(deadline.left() / 1000)) });
 }
 
-export function open({ data, width, height, channels, frames }: Bitmap): Sharp {
-  const raw = { width, height: height * frames, channels, ...(frames > 1 && { pageHeight: height }) };
-  return sharp(data, { raw, animated: frames > 1, limitInputPixels: false });
+export function open(bitmap: Bitmap): Sharp {
+  const { data, width, height, channels, frames } = bitmap;
+  if (frames === 1) return sharp(data, { raw: { width, height, channels }, limitInputPixels: false });
+  // Before 0.34.3, sharp takes raw frames for one tall image.
+  return sharp(Buffer.concat(asTiff(bitmap)), { animated: true, limitInputPixels: false });
 }
 
 export async function toBitmap(image: Sharp, deadline: Deadline, frames = 1): Promise<Bitmap> {
@@ -38,19 +31,4 @@ export async function mapFrames(bitmap: Bitmap, change: (frame: Bitmap) => Promi
     parts.push(last.data);
   }
   return { ...last, data: Buffer.concat(parts), frames: bitmap.frames };
-}
-
-/** Passes every red, green and blue value through a curve, for which sharp has no operation. */
-export async function mapValues(bitmap: Bitmap, curve: (value: number) => number): Promise<Bitmap> {
-  const table = Uint8ClampedArray.from({ length: 256 }, (_, value) => curve(value));
-  const { channels } = bitmap;
-  const data = Buffer.from(bitmap.data);
-  for (let start = 0; start < data.length; start += SLICE * channels) {
-    const slice = data.subarray(start, start + SLICE * channels);
-    for (let at = 0; at < slice.length; at++) {
-      if (at % channels < 3) slice[at] = table[slice[at] ?? 0] ?? 0;
-    }
-    await setImmediate();
-  }
-  return { ...bitmap, data };
 }

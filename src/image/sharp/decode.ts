@@ -1,15 +1,17 @@
 import { readFile } from 'node:fs/promises';
 import sharp, { type SharpOptions } from 'sharp';
 import { messageOf, StashError } from '../../errors.js';
-import type { Source } from '../engine.js';
+import type { Picture } from '../convert/index.js';
 import { corrupt, type Deadline, JPEG_DAMAGE, timedOut, tooLarge } from '../failures.js';
 import { SVG } from '../formats.js';
+import { CLEAR_FRAME } from '../headers/gif.js';
 import { type Header, patched, still } from '../headers/header.js';
-import { gammaToApply, profileToApply } from '../icc.js';
+import { gammaToApply, profileToApply, spaceToApply } from '../icc.js';
 import type { Plan } from '../plan/plan.js';
 import { fitsIn, type Size, scaled } from '../plan/size.js';
 import { readHeader } from '../probe.js';
-import { type Bitmap, mapValues, toBitmap } from './bitmap.js';
+import { type Bitmap, toBitmap } from './bitmap.js';
+import { mapValues, toSrgb } from './recolor.js';
 
 export interface Input {
   content: string | Buffer;
@@ -25,18 +27,21 @@ export interface Decoded {
 const DEFAULT_PIXEL_LIMIT = 0x3fff ** 2;
 const NO_CODEC = /not configured|not implemented|not supported|unsupported (codec|feature|jpeg)|built in/i;
 
-/** One transparent pixel as a GIF's last frame. */
-const CLEAR_FRAME = Buffer.from('21f90401000000002c00000000010001008000000000000002024401003b', 'hex');
-
 /**
  * Given a path, libvips reads options from its brackets, lets an SVG load its neighbours, and caches
  * some formats by name. A JPEG it streams afresh each time, which saves copying a photo into memory.
  */
-async function contentOf({ path, type }: Source, header: Header | undefined): Promise<string | Buffer> {
-  if (type === 'image/jpeg' && !path.includes('[')) return path;
-  const file = patched(await readFile(path), header?.patches);
-  // libvips paints a GIF's bare screen black, unless some frame has a transparent colour.
-  return header?.gifEnd ? Buffer.concat([file.subarray(0, header.gifEnd), CLEAR_FRAME]) : file;
+async function contentOf({ path, type }: Picture, header: Header | undefined): Promise<string | Buffer> {
+  if (type === 'image/jpeg' && !path.includes('[') && !header?.patches) return path;
+  const bytes = await readFile(path);
+  // Given an end marker, libvips overlooks a gap in the last rows. It only needs a few bytes to read ahead into.
+  if (type === 'image/jpeg' && header?.patches && !header.isProgressive)
+    return Buffer.concat([bytes, Buffer.alloc(8)]);
+  const file = patched(bytes, header?.patches);
+  // libvips paints the uncovered part of a GIF's canvas black, unless some frame has a transparent colour.
+  return header?.startsPartial
+    ? Buffer.concat([file.subarray(0, header.gifOffsets?.at(-1)), CLEAR_FRAME])
+    : file;
 }
 
 export function isTimeout(error: unknown): boolean {
@@ -62,7 +67,7 @@ async function measure(content: string | Buffer, deadline: Deadline): Promise<He
   }
 }
 
-export async function inputOf(source: Source, deadline: Deadline): Promise<Input> {
+export async function inputOf(source: Picture, deadline: Deadline): Promise<Input> {
   const header = await readHeader(source);
   const content = await contentOf(source, header);
   return { content, type: source.type, header: header ?? (await measure(content, deadline)) };
@@ -123,6 +128,8 @@ export async function decode(input: Input, demand: Demand, deadline: Deadline): 
     .catch((error) => {
       throw explain(error, deadline);
     });
+  const space = spaceToApply(input.header);
+  if (space) return { bitmap: await toSrgb(bitmap, space), timing };
   const gamma = gammaToApply(input.header);
   if (!gamma) return { bitmap, timing };
   return { bitmap: await mapValues(bitmap, (value) => 255 * (value / 255) ** (1 / gamma)), timing };

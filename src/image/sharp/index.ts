@@ -1,31 +1,32 @@
-import { availableParallelism } from 'node:os';
-import { checkKeys, checkNumber } from '../../check.js';
-import { hasCode, invalidOption } from '../../errors.js';
-import { limiter } from '../../limit.js';
+import { checkKeys } from '../../check.js';
+import { hasCode, invalidOption, messageOf, StashError } from '../../errors.js';
 import { checkPeer, loadPeer } from '../../peers.js';
 import { Scratch, withScratch } from '../../scratch.js';
+import { type Converter, cannotDraw, converterFor } from '../convert/index.js';
 import type { Engine, Job, Output, Source } from '../engine.js';
 import { Deadline } from '../failures.js';
-import { PDF, RASTER_TYPES, SVG } from '../formats.js';
+import { isTakenByDefault, RASTER_TYPES, SVG } from '../formats.js';
 import { defaultEngine } from '../imagemagick/index.js';
-import { firstPage } from '../pdf.js';
 import { loadMarks } from '../plan/watermark.js';
+import { jobLimiter } from '../program.js';
 
 checkPeer('sharp');
 
 export interface SharpOptions {
-  /** How many images may be in work at once. Default: the number of cores. */
+  /** How many images are processed at once. Default: the number of cores, shared with every engine that sets none. */
   concurrency?: number;
   /** The font family of captions. Default: the system's sans-serif. */
   font?: string;
-  /** Takes what sharp cannot do: raw steps, HEIC and BMP. Default: ImageMagick from PATH. */
+  /** Takes what sharp cannot do: raw steps, HEIC, BMP, ICO and PSD. Default: ImageMagick from PATH. */
   fallback?: Engine;
 }
+
+const NO_DECODER = /no decode delegate|unable to load module|unsupported codec|no decoding plugin/i;
 
 const isBeyondSharp = (format: string | undefined) => format === 'heic' || format === 'bmp';
 
 function canRead(type: string): boolean {
-  return type === SVG || type === PDF || (RASTER_TYPES.has(type) && !isBeyondSharp(RASTER_TYPES.get(type)));
+  return type === SVG || (RASTER_TYPES.has(type) && !isBeyondSharp(RASTER_TYPES.get(type)));
 }
 
 function canWrite({ format, steps }: Output): boolean {
@@ -37,12 +38,13 @@ const load = () => loadPeer('sharp', 'sharpEngine()', () => import('./render.js'
 /** Makes styles in this process with libvips, several times faster than ImageMagick. */
 export function sharpEngine(options: SharpOptions = {}): Engine {
   checkKeys('sharpEngine: options', options, ['concurrency', 'font', 'fallback']);
-  const { concurrency = availableParallelism(), font = 'sans', fallback = defaultEngine } = options;
+  const { concurrency, font = 'sans', fallback = defaultEngine } = options;
   if (typeof font !== 'string' || !font) throw invalidOption('font', 'the name of a font family', font);
   if (typeof fallback?.render !== 'function') throw invalidOption('fallback', 'an engine', fallback);
-  const inTurn = limiter(Math.floor(checkNumber('concurrency', concurrency, 1, 1024)));
+  const limit = jobLimiter('sharp', concurrency);
 
-  async function renderHere({ source, outputs, timeout }: Job): Promise<void> {
+  async function renderHere(job: Job, converter = converterFor(job.source.type)): Promise<void> {
+    const { source, outputs, timeout } = job;
     const { render } = await load();
     const deadline = new Deadline(timeout);
     // Most jobs need no scratch folder.
@@ -55,8 +57,8 @@ export function sharpEngine(options: SharpOptions = {}): Engine {
       return png.path;
     };
     try {
-      const marks = await loadMarks(outputs, reads, toPng);
-      const image = source.type === PDF ? await firstPage(source, await folder(), deadline) : source;
+      const marks = await loadMarks(outputs, (type) => reads(type) && !converterFor(type), toPng);
+      const image = converter ? await converter(job, await folder(), deadline) : source;
       await render(image, outputs, { marks, font, deadline });
     } finally {
       await scratch?.dispose();
@@ -68,27 +70,51 @@ export function sharpEngine(options: SharpOptions = {}): Engine {
     if (job.source.type !== SVG) return fallback.render(job);
     await withScratch(async (scratch) => {
       const path = scratch.file('png');
-      await inTurn(() => renderHere({ ...job, outputs: [{ path, format: 'png', steps: [] }] }));
+      await limit(() => renderHere({ ...job, outputs: [{ path, format: 'png', steps: [] }] }));
       await fallback.render({ ...job, source: { path, type: 'image/png' } });
     });
   }
 
-  const reads = (type: string) => canRead(type) || fallback.reads(type);
+  const reads = (type: string) => canRead(type) || converterFor(type) !== undefined || fallback.reads(type);
+
+  /** Makes what sharp can write, and hands the rest to the fallback. */
+  async function renderShared(job: Job, converter?: Converter): Promise<void> {
+    const ours = job.outputs.filter(canWrite);
+    const theirs = job.outputs.filter((output) => !canWrite(output));
+    if (ours.length > 0 || theirs.length === 0)
+      await limit(() => renderHere({ ...job, outputs: ours }, converter));
+    if (theirs.length > 0) await handOver({ ...job, outputs: theirs });
+  }
+
+  /** For a source that only the fallback reads, when that is missing or was built without the decoder. */
+  async function renderWithoutFallback(job: Job, cause: unknown): Promise<void> {
+    const { type } = job.source;
+    if (!isTakenByDefault(type)) throw cannotDraw(`sharp cannot read ${type}. ${messageOf(cause)}`, cause);
+    if (RASTER_TYPES.get(type) !== 'heic') throw cause;
+    const { decodeHeic } = await load();
+    await renderShared(job, decodeHeic).catch((error) => {
+      if (!hasCode(error, 'PEER_MISSING')) throw error;
+      const message = `sharp reads HEIC through libheif-js or ImageMagick. Run: npm install libheif-js\n${messageOf(cause)}`;
+      throw new StashError('IMAGEMAGICK_MISSING', message, { cause });
+    });
+  }
 
   return {
     name: 'sharp',
     reads,
     async render(job) {
-      if (!canRead(job.source.type)) return fallback.render(job);
-      const ours = job.outputs.filter(canWrite);
-      const theirs = job.outputs.filter((output) => !canWrite(output));
-      try {
-        if (ours.length > 0 || theirs.length === 0) await inTurn(() => renderHere({ ...job, outputs: ours }));
-      } catch (error) {
-        if (!hasCode(error, 'IMAGE_UNSUPPORTED') || job.source.type === SVG) throw error;
-        return fallback.render(job);
+      const { type } = job.source;
+      if (converterFor(type)) return renderShared(job);
+      if (canRead(type)) {
+        return renderShared(job).catch((error) => {
+          if (!hasCode(error, 'IMAGE_UNSUPPORTED') || type === SVG) throw error;
+          return fallback.render(job);
+        });
       }
-      if (theirs.length > 0) await handOver({ ...job, outputs: theirs });
+      await fallback.render(job).catch((error) => {
+        if (!hasCode(error, 'IMAGEMAGICK_MISSING') && !NO_DECODER.test(messageOf(error))) throw error;
+        return renderWithoutFallback(job, error);
+      });
     },
   };
 }

@@ -2,10 +2,11 @@ import { writeFile } from 'node:fs/promises';
 import type { Sharp } from 'sharp';
 import { messageOf, StashError } from '../../errors.js';
 import { allFinished } from '../../limit.js';
-import type { Output, Source } from '../engine.js';
+import type { Picture } from '../convert/index.js';
+import type { Output } from '../engine.js';
 import { ImageFailure, timedOut } from '../failures.js';
 import { isAnimation } from '../headers/header.js';
-import { planJob, type Stage, type Target } from '../plan/plan.js';
+import { type PlanNode, planJob, type Target } from '../plan/plan.js';
 import { type Bitmap, open, withinTime } from './bitmap.js';
 import { type Decoded, decode, inputOf, isTimeout } from './decode.js';
 import { apply } from './operations.js';
@@ -49,19 +50,19 @@ async function attempt<T>(what: string, assets: Assets, work: () => Promise<T>):
 }
 
 /** Files and branches run side by side, each on a thread of its own. */
-async function runStage(stage: Stage, { bitmap, timing }: Decoded, assets: Assets): Promise<void> {
-  const files = stage.targets.map(async (target) => {
+async function runNode(node: PlanNode, { bitmap, timing }: Decoded, assets: Assets): Promise<void> {
+  const files = node.targets.map(async (target) => {
     const encode = () => withinTime(encoder(bitmap, target, timing), assets.deadline).toBuffer();
     await writeFile(target.path, await attempt(target.format, assets, encode));
   });
-  const branches = stage.branches.map(async (branch) => {
+  const branches = node.branches.map(async (branch) => {
     const result = await attempt(branch.operation.op, assets, () => apply(bitmap, branch, assets));
-    await runStage(branch, { bitmap: result, timing }, assets);
+    await runNode(branch, { bitmap: result, timing }, assets);
   });
   await allFinished([...files, ...branches]);
 }
 
-export async function render(source: Source, outputs: readonly Output[], assets: Assets): Promise<void> {
+export async function render(source: Picture, outputs: readonly Output[], assets: Assets): Promise<void> {
   const { deadline } = assets;
   const input = await inputOf(source, deadline);
   if (outputs.length === 0) {
@@ -69,6 +70,8 @@ export async function render(source: Source, outputs: readonly Output[], assets:
     await decode(input, { needs, exact: true, animated: isAnimation(input.header) }, deadline);
   }
   for (const plan of planJob(input.header, outputs)) {
-    await runStage(plan, await decode(input, plan, deadline), assets);
+    await runNode(plan, await decode(input, plan, deadline), assets);
   }
 }
+
+export { decodeHeic } from './heic.js';

@@ -1,5 +1,5 @@
 import { corrupt } from '../failures.js';
-import type { Reader } from './reader.js';
+import type { Reader } from '../headers/reader.js';
 
 /** A box of an ISO media file, the container of HEIC and AVIF. Its buffers are views, not copies. */
 export interface Box {
@@ -8,22 +8,30 @@ export interface Box {
   body: Buffer;
 }
 
-/** The body of the `meta` box, once the image data is known to be whole. */
-export async function findMeta(reader: Reader): Promise<Buffer> {
-  let meta: Buffer | undefined;
+/** The boxes that a file consists of. `at` and `length` are those of the body. */
+export async function* topBoxes(
+  reader: Reader,
+): AsyncGenerator<{ name: string; at: number; length: number }> {
   for (let at = 0; at + 8 <= reader.size; ) {
     const start = await reader.bytes(at, 8);
-    const name = start.toString('latin1', 4);
     const declared = start.readUInt32BE() || reader.size - at;
     const length = declared === 1 ? Number((await reader.bytes(at + 8, 8)).readBigUInt64BE()) : declared;
-    if (length < 8) break;
-    // Phones append data of their own, which need not be boxes.
-    if (name === 'mdat') reader.require(at + length);
-    if (name === 'meta') meta ??= await reader.bytes(at + 8, length - 8);
+    const headLength = declared === 1 ? 16 : 8;
+    if (length < headLength) return;
+    yield { name: start.toString('latin1', 4), at: at + headLength, length: length - headLength };
     at += length;
   }
-  if (!meta) throw corrupt('it has no still image.');
-  return meta;
+}
+
+/** The first box of each name, once the image data is known to be whole. */
+export async function findBoxes(reader: Reader): Promise<Map<string, { at: number; length: number }>> {
+  const found = new Map<string, { at: number; length: number }>();
+  for await (const box of topBoxes(reader)) {
+    // Only this box is checked: phones append data of their own, which need not be boxes.
+    if (box.name === 'mdat') reader.require(box.at + box.length);
+    if (!found.has(box.name)) found.set(box.name, box);
+  }
+  return found;
 }
 
 export function boxesIn(bytes: Buffer | undefined, start = 0): Box[] {

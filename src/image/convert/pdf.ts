@@ -1,9 +1,8 @@
 import { resolve } from 'node:path';
-import { StashError } from '../errors.js';
-import type { Scratch } from '../scratch.js';
-import type { Source } from './engine.js';
-import { corrupt, type Deadline, ImageFailure } from './failures.js';
-import { runProgram } from './program.js';
+import { StashError } from '../../errors.js';
+import { corrupt, ImageFailure } from '../failures.js';
+import { runProgram } from '../program.js';
+import type { Converter } from './converter.js';
 
 /** Fixed, so that a poster cannot exhaust memory and a crop means the same in every job. */
 const LONG_SIDE = 2000;
@@ -11,12 +10,12 @@ const CANNOT_OPEN_PDF = 1;
 const NO_SUCH_PAGE = 99;
 
 /** Draws a PDF's first page with poppler, since ImageMagick's stock policy forbids PDF. */
-export async function firstPage(pdf: Source, scratch: Scratch, deadline: Deadline): Promise<Source> {
+export const firstPage: Converter = async ({ source }, scratch, deadline) => {
   const stem = scratch.file();
   const options = ['-f', '1', '-l', '1', '-singlefile', '-cropbox', '-scale-to', `${LONG_SIDE}`, '-png'];
   const { command, stderr, exitCode, isMissing } = await runProgram(
     'pdftoppm',
-    [...options, resolve(pdf.path), stem],
+    [...options, resolve(source.path), stem],
     deadline,
   );
   if (exitCode === 0) return { path: `${stem}.png`, type: 'image/png' };
@@ -30,4 +29,4 @@ export async function firstPage(pdf: Source, scratch: Scratch, deadline: Deadlin
   throw new StashError('PDF_LOCKED', 'The PDF needs a password, so no style can be made of it.', {
     cause: failure,
   });
-}
+};

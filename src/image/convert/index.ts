@@ -1,0 +1,18 @@
+import { JXL, PDF, RAW_TYPES } from '../formats.js';
+import type { Converter } from './converter.js';
+import { decodeJxl } from './jxl.js';
+import { firstPage } from './pdf.js';
+import { embeddedPreview } from './raw.js';
+
+export { type Converter, cannotDraw, type Picture } from './converter.js';
+
+const CONVERTERS = new Map<string, Converter>([
+  [PDF, firstPage],
+  [JXL, decodeJxl],
+  ...RAW_TYPES.map((type) => [type, embeddedPreview] as const),
+]);
+
+/** Both engines send a source of these sniffed types through its converter first. */
+export function converterFor(type: string): Converter | undefined {
+  return CONVERTERS.get(type);
+}

@@ -1,0 +1,106 @@
+// ImageMagick's stock policy limits an image's sides, and the pixels held at once. An image that is over
+// either is read in parts, and each part is shrunk before the next is read.
+import { readFile } from 'node:fs/promises';
+import { CLEAR_FRAME } from '../headers/gif.js';
+import type { Header } from '../headers/header.js';
+import { splitGrid } from '../heif/grid.js';
+import { MAX_SIDE } from '../plan/rewrite.js';
+import { fitsIn, type Size, sameSize, scaled } from '../plan/size.js';
+import { geometry } from './operations.js';
+import { splitPng } from './png-parts.js';
+import type { Session } from './session.js';
+
+/** What fits in the 256 MiB that the policy allows. Beyond it, ImageMagick works on disk. */
+const MAX_PIXELS = 32_000_000;
+const PART_SIDE = 2048;
+/** Parts are joined at no less than this length, so that rounding their sizes does not show. */
+const MIN_JOINED_SIDE = 1000;
+/** The pixels of an animation to decode at once. Making whole frames of them takes twice as many. */
+const BATCH_PIXELS = 9_000_000;
+
+/** The nearest size that ImageMagick can hold. It may have another shape, which keeps more detail. */
+export function workingSize({ width, height }: Size): Size {
+  const size = { width: Math.min(width, MAX_SIDE), height: Math.min(height, MAX_SIDE) };
+  return scaled(size, Math.min(1, Math.sqrt(MAX_PIXELS / (size.width * size.height))));
+}
+
+/** Averaging boxes of pixels is several times faster, and as good when a proper filter halves the result. */
+function shrinkArgs(from: Size, to: Size): string[] {
+  return [
+    ...(fitsIn(to, from, 3) ? ['-scale', `${geometry(scaled(to, 2))}!`] : []),
+    '-resize',
+    `${geometry(to)}!`,
+  ];
+}
+
+/** Arguments that leave a large still at `needs` or somewhat more. Undefined if it has to be read whole. */
+export async function readInParts(
+  { path, coder, header, mask }: { path: string; coder: string; header: Header; mask?: string },
+  needs: Size,
+  session: Session,
+): Promise<string[] | undefined> {
+  const limit = workingSize(header);
+  if (sameSize(limit, header) || sameSize(needs, header) || mask || !['png', 'heic', 'avif'].includes(coder))
+    return undefined;
+  const side = (name: keyof Size) =>
+    Math.max(needs[name], Math.min(limit[name], Math.max(2 * needs[name], MIN_JOINED_SIDE)));
+  const joined = { width: side('width'), height: side('height') };
+  const shrunk = (name: keyof Size, start: number, length: number) => {
+    const edge = (at: number) => Math.round((at * joined[name]) / header[name]);
+    return edge(start + length) - edge(start);
+  };
+  const shrink = fitsIn(needs, joined, 2) ? '-scale' : '-resize';
+
+  const file = await readFile(path);
+  const rows = coder === 'png' ? splitPng(file, PART_SIDE) : await splitGrid(file, PART_SIDE);
+  const args: string[] = [];
+  let y = 0;
+  for await (const row of rows ?? []) {
+    session.deadline.left();
+    const parts: string[] = [];
+    let x = 0;
+    for (const part of row) {
+      const to = { width: shrunk('width', x, part.width), height: shrunk('height', y, part.height) };
+      x += part.width;
+      if (to.width === 0 || to.height === 0) continue;
+      parts.push(
+        '(',
+        `${coder}:${await session.save(await part.file())}[0]`,
+        shrink,
+        `${geometry(to)}!`,
+        ')',
+      );
+    }
+    y += row[0]?.height ?? 0;
+    if (parts.length > 0) args.push('(', ...parts, '+append', ')');
+  }
+  return args.length > 0 ? ['-background', 'none', ...args, '-append'] : undefined;
+}
+
+/** Arguments that leave the whole frames of a large GIF at `needs`. Undefined if it can be read at once. */
+export async function readInBatches(
+  { path, header }: { path: string; header: Header },
+  needs: Size,
+  session: Session,
+): Promise<string[] | undefined> {
+  const { gifOffsets: offsets, frames, pixels } = header;
+  if (!offsets || pixels <= 2 * BATCH_PIXELS) return undefined;
+  const file = await readFile(path);
+  const count = Math.max(1, Math.floor((BATCH_PIXELS * frames) / pixels));
+  const args: string[] = [];
+  for (let first = 0; first < frames; first += count) {
+    const blocks = file.subarray(offsets[first], offsets[Math.min(first + count, frames)]);
+    // The added frame shows the canvas as the batch leaves it, which the next batch is drawn over.
+    const batch = await session.save(Buffer.concat([file.subarray(0, offsets[0]), blocks, CLEAR_FRAME]));
+    args.push(
+      ...['(', ...(first ? ['mpr:canvas'] : []), `gif:${batch}`, ...coalesceGif(header)],
+      ...['(', '+clone', '-set', 'dispose', 'None', '-write', 'mpr:canvas', '+delete', ')', '+delete'],
+      ...[...(first ? ['-delete', '0'] : []), ...shrinkArgs(header, needs), ')'],
+    );
+  }
+  return args;
+}
+
+export function coalesceGif(canvas: Size): string[] {
+  return ['-repage', geometry(canvas), '-alpha', 'set', '-background', 'none', '-coalesce'];
+}
