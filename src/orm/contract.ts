@@ -9,8 +9,8 @@ export type Begin<Handle> = <T>(work: (handle: Handle) => Promise<T>) => Promise
 export type End = (kind: 'commit' | 'rollback', finish: () => Promise<void>) => Promise<void>;
 
 /**
- * What is particular to one library's connection or pool. With `connect` in place of `begin`, it only lends
- * a connection, and BEGIN and COMMIT are run on that.
+ * What is particular to one library's connection or pool. With `connect` in place of `begin`, it only provides
+ * a connection, and the library runs BEGIN and COMMIT on it.
  */
 export type Driver<Handle> = ({ begin: Begin<Handle> } | { connect: Begin<Handle> }) & {
   /** The library's name for PostgreSQL, MySQL, MariaDB or SQLite. */

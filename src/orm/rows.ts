@@ -13,7 +13,7 @@ import type { Transactions } from './transactions/transactions.js';
 
 const MAX_ATTEMPTS = 5;
 const ROW_SECURITY = /42501|row-level security/;
-const CAME_BACK = new Error('A row was inserted while its id was awaited.');
+const ROW_INSERTED = new Error('A row was inserted while its id was awaited.');
 /** PostgreSQL's weaker lock lets other transactions go on inserting rows that refer to this one. */
 const LOCKS = { postgres: 'for no key update', mysql: 'for update', sqlite: '' } as const;
 
@@ -40,7 +40,7 @@ export class Rows<Handle extends object> {
 
   /** Takes any id, in the caller's transaction if there is one. */
   async find(id: Id): Promise<Row | undefined> {
-    const row = await this.#query((on) => this.#forgiving(id, on, () => this.read(id, on)));
+    const row = await this.#query((on) => this.#ignoringBadId(id, on, () => this.read(id, on)));
     // MySQL reads '1x' as 1.
     const found = String(row?.[this.table.key]);
     return !this.table.keyType && /^-?\d+$/.test(found) && found !== String(id) ? undefined : row;
@@ -88,8 +88,9 @@ export class Rows<Handle extends object> {
           return work(values ? { values, update } : null);
         });
       } catch (error) {
-        // MySQL can make a victim of one who only waits for a row that others delete and insert.
-        const mayRetry = !isLocked && !scope && (error === CAME_BACK || hasCode(error, 'ER_LOCK_DEADLOCK'));
+        // MySQL can report a deadlock while we only wait for a row that others delete and insert.
+        const mayRetry =
+          !isLocked && !scope && (error === ROW_INSERTED || hasCode(error, 'ER_LOCK_DEADLOCK'));
         if (!mayRetry || attempt === MAX_ATTEMPTS) throw error;
       }
     }
@@ -124,15 +125,15 @@ export class Rows<Handle extends object> {
   async #lockRowAndId(id: Id, on: Handle, isOwn: boolean): Promise<Row | undefined> {
     const lockRow = () => this.lockRow(id, on);
     // With no key type every id is in doubt, and a savepoint would slow every save.
-    const row = await (this.table.keyType ? this.#forgiving(id, on, lockRow) : lockRow());
+    const row = await (this.table.keyType ? this.#ignoringBadId(id, on, lockRow) : lockRow());
     if (this.db.dialect !== 'postgres') return row;
     const bareName = this.table.name.replace(/.*\.|"/g, '');
     const number = createHash('sha256').update(`${bareName}/${id}`).digest().readBigUInt64BE() >> 1n;
     await this.db.driver.run(`select pg_advisory_xact_lock(${number})`, on);
     if (row) return row;
-    if (!isOwn) return this.#forgiving(id, on, lockRow);
-    // It starts over, since whoever holds the new row may be waiting for the id.
-    if (await this.#readUnfiltered(id, on)) throw CAME_BACK;
+    if (!isOwn) return this.#ignoringBadId(id, on, lockRow);
+    // Retry from the start, since the transaction that holds the new row may be waiting for the id's lock.
+    if (await this.#readUnfiltered(id, on)) throw ROW_INSERTED;
     return undefined;
   }
 
@@ -141,7 +142,7 @@ export class Rows<Handle extends object> {
     // This shows no more rows: it makes a query fail if any policy applies to it.
     await this.db.driver.run('set local row_security = off', on);
     try {
-      return await this.#forgiving(id, on, () => this.read(id, on));
+      return await this.#ignoringBadId(id, on, () => this.read(id, on));
     } catch (cause) {
       if (!ROW_SECURITY.test(inspect(cause))) throw cause;
       throw new StashError(
@@ -159,7 +160,7 @@ export class Rows<Handle extends object> {
   }
 
   /** Finds nothing for an id that PostgreSQL refuses, which but for a savepoint aborts its transaction. */
-  async #forgiving(id: Id, on: Handle | undefined, query: () => Promise<Row | undefined>) {
+  async #ignoringBadId(id: Id, on: Handle | undefined, query: () => Promise<Row | undefined>) {
     const { dialect, driver } = this.db;
     const { keyType } = this.table;
     const scope = this.db.of(on);

@@ -27,7 +27,7 @@ export class Columns {
     }
   }
 
-  /** Takes note of what the database holds. An attachment's text stays behind its accessor. */
+  /** Stores a row as the database holds it. An attachment's text stays behind its accessor. */
   load(row: Row): void {
     this.markSaved(row);
     for (const [column, value] of Object.entries(row))
@@ -46,12 +46,12 @@ export class Columns {
     for (const [column, value] of later) this.#put(column, value);
   }
 
-  /** Gives a function that puts back the present state, but for the changes made in between. */
+  /** Returns an undo function, which keeps any changes made in between. */
   checkpoint(): () => void {
     const { saved } = this;
     const given = Object.keys(this.record).filter((column) => Reflect.get(this.record, column) !== undefined);
     return () => {
-      // The key and the defaults of a row that never was must not go into the next insert.
+      // The key and the defaults of a rolled-back insert must not go into the next insert.
       for (const [column, value] of Object.entries(saved ? {} : (this.saved ?? {}))) {
         if (given.includes(column) || this.isAttachment(column)) continue;
         const isUntouched = isDeepStrictEqual(Reflect.get(this.record, column), value);
@@ -82,7 +82,7 @@ export class Columns {
     );
   }
 
-  /** The class's own fields, which are no columns, as a blank instance shows them. */
+  /** The class's own fields, which are not columns. A blank instance shows them. */
   #fields(): string[] {
     const Model = this.record.constructor as new () => object;
     if (!fieldsByClass.has(Model)) fieldsByClass.set(Model, Object.keys(new Model()));

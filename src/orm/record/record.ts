@@ -92,14 +92,14 @@ export function recordClass<Selected, Values, Handle extends object>(
     }
 
     async isValid() {
-      const errors = await this.#judge(await validateFiles(this));
+      const errors = await this.#allIssues(await validateFiles(this));
       if (errors.length) await setFilesAside(this);
       return errors.length === 0;
     }
 
     async save() {
       try {
-        await this.#writer.save(() => stageSave(this, (issues) => this.#judge(issues)));
+        await this.#writer.save(() => stageSave(this, (issues) => this.#allIssues(issues)));
       } catch (error) {
         if (error instanceof ValidationError) this.#errors = [...error.errors];
         throw error;
@@ -131,7 +131,7 @@ export function recordClass<Selected, Values, Handle extends object>(
       return this.#writer.id;
     }
 
-    async #judge(issues: ValidationIssue[]) {
+    async #allIssues(issues: ValidationIssue[]) {
       this.#errors = [...issues];
       await this.validate();
       return this.#errors;

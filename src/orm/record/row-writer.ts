@@ -15,7 +15,7 @@ export class RowWriter<Handle extends object> {
   readonly #turn = limiter(1);
   /** The transaction, if any, of each save that has the turn or waits for it. */
   readonly #waiting: unknown[] = [];
-  /** Its id may be another record's by now, so a deleted record writes no more. */
+  /** A deleted record cannot be saved, since its id may belong to another row by now. */
   #isDeleted = false;
 
   constructor(

@@ -28,8 +28,8 @@ export interface RecordStatics<Row, Values> {
   find<T>(this: Self<T>, id: Id): Promise<T | null>;
   /** Every record in key order, read in batches. */
   all<T>(this: Self<T>, options?: { from?: Id; batchSize?: number }): AsyncIterable<T>;
-  /** A record for a row of your own query. */
-  from<T>(this: Self<T>, row: Partial<Row>): T;
+  /** A record for a row of your own query. It keeps the row's other properties, such as relations. */
+  from<T, Given extends Partial<Row> = Partial<Row>>(this: Self<T>, row: Given): T & Omit<Given, keyof Row>;
 }
 
 type WithInputs<Values, Inputs> = Omit<Values, keyof Inputs> & Inputs;

@@ -1,7 +1,8 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { runAll } from '../../limit.js';
+import { shared } from '../../shared.js';
 
-export type Task = () => Promise<unknown>;
+export type Callback = () => Promise<unknown>;
 
 /** Something that the running code is inside of, such as a transaction. */
 export interface Frame {
@@ -9,8 +10,8 @@ export interface Frame {
   readonly isOpen: boolean;
 }
 
-// One for every purpose, since each AsyncLocalStorage slows all of the program's promises.
-const frames = new AsyncLocalStorage<readonly Frame[]>();
+// All kinds of frame share one AsyncLocalStorage, since each one slows every promise in the program.
+const frames = shared('orm.frames', () => new AsyncLocalStorage<readonly Frame[]>());
 const openFrames = () => frames.getStore()?.filter(({ isOpen }) => isOpen) ?? [];
 
 /** The innermost comes first. */
@@ -27,8 +28,8 @@ export function outside<T>(owner: object, work: () => T): T {
   return frames.run(others, work);
 }
 
-/** Runs `work`, and then the tasks whatever came of it. If both fail, the error is that of `work`. */
-export async function thenRun<T>(work: Promise<T>, tasks: Task[]): Promise<T> {
+/** Runs `work`, and then the tasks, even if it failed. If both fail, the error of `work` is thrown. */
+export async function thenRun<T>(work: Promise<T>, tasks: Callback[]): Promise<T> {
   await runAll([() => work, () => runAll(tasks)]);
   return work;
 }
@@ -42,6 +43,6 @@ export function postponing<T>(owner: object, work: () => Promise<T>): Promise<T>
   return thenRun(done, frame.tasks);
 }
 
-export function postponed(owner: object): Task[] | undefined {
-  return framesOf<Frame & { tasks: Task[] }>(owner)[0]?.tasks;
+export function postponed(owner: object): Callback[] | undefined {
+  return framesOf<Frame & { tasks: Callback[] }>(owner)[0]?.tasks;
 }

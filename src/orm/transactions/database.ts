@@ -1,4 +1,5 @@
 import { StashError, show } from '../../errors.js';
+import { shared } from '../../shared.js';
 import type { Database, Dialect, Driver } from '../contract.js';
 import { scopeOf } from './scope.js';
 import { Transactions } from './transactions.js';
@@ -9,7 +10,7 @@ const DIALECTS = [
   [/sqlite/i, 'sqlite'],
 ] as const;
 
-const databases = new WeakMap<object, unknown>();
+const databases = shared('orm.databases', () => new WeakMap<object, unknown>());
 
 /** The one `Database` of a library's client, or of an open transaction's handle. `describe` runs once. */
 export function database<Handle extends object>(
@@ -24,7 +25,7 @@ export function database<Handle extends object>(
   return made;
 }
 
-/** The members that are no part of the public contract. */
+/** The members that are not part of the public contract. */
 export const internals = <Handle extends object>(db: Database<Handle>) => db as Transactions<Handle>;
 
 function dialectOf(name: string): Dialect {

@@ -1,16 +1,18 @@
 import { rolledBack } from '../../attachment/save/index.js';
 import { warn } from '../../errors.js';
 import { limiter, runAll } from '../../limit.js';
+import { shared } from '../../shared.js';
 import type { End, OpenTransaction } from '../contract.js';
 import { framesOf, inside, outside } from './context.js';
 
 export type Afterwards = (committed: boolean, failure?: unknown) => Promise<void>;
-type Step = { work?: Afterwards; undo?: () => void; failure?: unknown };
+/** What to run, or to undo, when the transaction ends. */
+type Ending = { work?: Afterwards; undo?: () => void; failure?: unknown };
 
 const ROLLED_BACK = rolledBack();
 
 /** The outermost transaction of each handle, and of each record that was enlisted. */
-const members = new WeakMap<object, Scope<object>>();
+const members = shared('orm.members', () => new WeakMap<object, Scope<object>>());
 
 /** A member's open transaction, or the block within it that the caller is in. */
 export function scopeOf<Handle extends object>(member?: object | null): Scope<Handle> | undefined {
@@ -23,12 +25,12 @@ export function scopeOf<Handle extends object>(member?: object | null): Scope<Ha
 export class Scope<Handle extends object> implements OpenTransaction {
   readonly outermost: Scope<Handle>;
   isOpen = true;
-  /** Blocks share one connection, and a row's lock does not keep them apart, so they take turns. */
+  /** Blocks share one connection, so row locks do not separate them. They run one at a time. */
   readonly #turn = limiter(1);
   readonly #running = new Set<Promise<unknown>>();
-  readonly #steps: Step[] = [];
+  readonly #endings: Ending[] = [];
 
-  /** With `isFollowed`, an ORM began the transaction and runs statements in it that do not take turns. */
+  /** With `isFollowed`, an ORM began the transaction and runs its own statements in it at any time. */
   constructor(
     readonly owner: object,
     readonly handle: Handle,
@@ -39,8 +41,8 @@ export class Scope<Handle extends object> implements OpenTransaction {
     if (!outermost) this.enlist(handle);
   }
 
-  get hasSteps(): boolean {
-    return this.#steps.length > 0 || this.#running.size > 0;
+  get hasWork(): boolean {
+    return this.#endings.length > 0 || this.#running.size > 0;
   }
 
   enlist(member: object): void {
@@ -65,11 +67,11 @@ export class Scope<Handle extends object> implements OpenTransaction {
   }
 
   onRollback(undo: () => void): void {
-    this.#steps.push({ undo });
+    this.#endings.push({ undo });
   }
 
   afterwards(work: Afterwards): void {
-    this.#steps.push({ work });
+    this.#endings.push({ work });
   }
 
   /** Runs `work` inside this scope, and closes it. */
@@ -92,27 +94,27 @@ export class Scope<Handle extends object> implements OpenTransaction {
         if (savepoint) block.fail(rolledBack(error));
         throw error;
       } finally {
-        for (const step of block.#steps) this.#steps.push(step);
+        for (const ending of block.#endings) this.#endings.push(ending);
       }
     };
     return this.hold(() => this.#turn(nested));
   }
 
-  /** For a savepoint that the ORM has just made. Its rollback takes back all that has been done since. */
+  /** For a savepoint that the ORM has just made. Its rollback undoes everything since. */
   followSavepoint(): End {
-    const start = this.#steps.length;
+    const start = this.#endings.length;
     return (kind, finish) => {
       const end = async () => {
         await finish();
         if (kind === 'rollback') this.fail(ROLLED_BACK, start);
       };
-      // A caller in one of its blocks has the turn already.
+      // A caller inside one of this scope's blocks already holds the turn.
       return scopeOf(this.handle) === this ? this.#turn(end) : end();
     };
   }
 
   readonly end: End = async (kind, finish) => {
-    // Held work cannot wait for itself. The scope is closed when the transaction's owner ends it too.
+    // A rollback from inside `hold` must not wait for itself. The transaction's owner closes the scope later.
     const isFromWithin = kind === 'rollback' && framesOf(this).length > 0;
     if (!isFromWithin) await this.#close();
     try {
@@ -125,18 +127,18 @@ export class Scope<Handle extends object> implements OpenTransaction {
   };
 
   fail(error: unknown, start = 0): void {
-    for (const step of this.#steps.slice(start).toReversed()) {
-      if (!step.failure) step.undo?.();
-      step.failure ||= error || ROLLED_BACK;
+    for (const ending of this.#endings.slice(start).toReversed()) {
+      if (!ending.failure) ending.undo?.();
+      ending.failure ||= error || ROLLED_BACK;
     }
   }
 
   /** Throws only for work that was committed, so that it never hides why a transaction failed. */
   readonly settle = (): Promise<void> => {
-    const run = async ({ work, failure }: Step) =>
+    const run = async ({ work, failure }: Ending) =>
       failure ? work?.(false, failure).catch(warn) : work?.(true);
     // Another transaction around this one may not see what it committed.
-    return outside(this.owner, () => runAll(this.#steps.splice(0).map((step) => () => run(step))));
+    return outside(this.owner, () => runAll(this.#endings.splice(0).map((ending) => () => run(ending))));
   };
 
   async #close(): Promise<void> {

@@ -8,7 +8,7 @@ const IN_FAILED_TRANSACTION = /25P02|transaction is aborted/;
 /** The SQL that begins, divides and ends transactions. */
 export class Statements<Handle extends object> {
   #savepoints = 0;
-  /** Transactions that the database has ended, as MySQL does after a deadlock, each with the error that told. */
+  /** Transactions that the database has ended, as MySQL does after a deadlock, each with its error. */
   readonly #ended = new WeakMap<Scope<Handle>, unknown>();
 
   constructor(
@@ -52,7 +52,7 @@ export class Statements<Handle extends object> {
   /** After an error that the user's code caught, COMMIT can roll back and still report success. */
   async checkAlive({ handle, outermost }: Scope<Handle>): Promise<void> {
     if (this.#ended.has(outermost)) throw aborted(this.#ended.get(outermost));
-    // Only PostgreSQL needs asking: it keeps a failed transaction open, and refuses its queries.
+    // Only PostgreSQL needs a query: it keeps a failed transaction open, and refuses its queries.
     if (this.dialect !== 'postgres') return;
     await this.driver.run('select 1', handle).catch((error) => {
       throw IN_FAILED_TRANSACTION.test(inspect(error)) ? aborted(error) : error;

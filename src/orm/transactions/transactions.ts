@@ -2,7 +2,7 @@ import { rolledBack } from '../../attachment/save/index.js';
 import { StashError } from '../../errors.js';
 import { limiter, runAll } from '../../limit.js';
 import type { Begin, Database, Dialect, Driver, End } from '../contract.js';
-import { framesOf, postponed, postponing, type Task, thenRun } from './context.js';
+import { type Callback, framesOf, postponed, postponing, thenRun } from './context.js';
 import { Scope, scopeOf } from './scope.js';
 import { Statements } from './statements.js';
 
@@ -15,7 +15,7 @@ export class Transactions<Handle extends object> implements Database<Handle> {
   /** The last transaction that was begun in a turn. On a shared handle, any other is everyone's. */
   #ofTurn?: Scope<Handle>;
   /** Settling takes a connection, so it waits until the handle has given up its own. */
-  readonly #unsettled = new WeakMap<Handle, Task[]>();
+  readonly #unsettled = new WeakMap<Handle, Callback[]>();
 
   constructor(
     readonly driver: Driver<Handle>,
@@ -47,7 +47,7 @@ export class Transactions<Handle extends object> implements Database<Handle> {
       const result = await work(handle);
       const scope = this.of(handle);
       // The ORM's own transaction stays as it is, unless a model has joined it.
-      if (scope && (!begin || scope.hasSteps)) await this.#statements.checkAlive(scope);
+      if (scope && (!begin || scope.hasWork)) await this.#statements.checkAlive(scope);
       return result;
     };
     return begin ? this.#begin(checked, begin) : this.within(this.ambient(), checked);
