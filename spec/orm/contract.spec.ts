@@ -56,6 +56,7 @@ test('the adapters import nothing of the library but its public contract', () =>
     const code = readdirSync(folder).map((name) => readFileSync(new URL(name, folder), 'utf8'));
     const imports = new Set(code.join('').match(/'\.\.\/[^']*'/g));
     imports.delete("'../../index.js'");
+    imports.delete("'../../peers.js'");
     assert.equal([...imports], ["'../adapter.js'"]);
   }
 });

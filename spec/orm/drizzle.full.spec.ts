@@ -105,10 +105,12 @@ test('a bigint key beyond the safe integers', async () => {
   assert.equal(await contents(storage), { 'Treasure/9007199254740993/map.txt': 'one' });
 });
 
-test("a model on Drizzle's own transaction is refused", async () => {
-  const { db, table, storage } = await setUp('postgres');
+test('a model on a transaction that began before any model was declared is refused', async () => {
+  const { db, close } = openDrizzle(await freshDatabase('postgres'));
+  closing(close);
+  const storage = memory();
   const create = (trx) => {
-    class Treasure extends stash(model(trx, table), { storage, attachments: { map: {} } }) {}
+    class Treasure extends stash(model(trx, tables.postgres), { storage, attachments: { map: {} } }) {}
     return Treasure.create({ map: textFile('one') });
   };
   await failure('FOREIGN_TRANSACTION', db.transaction(create));

@@ -1,4 +1,4 @@
-// All that an ORM's adapter may use. docs/adapters.md says how.
+// All that an ORM's adapter may use. docs/reference/adapters.md says how.
 
 export type { Id, Row } from '../attachment/format/index.js';
 export type { Adapter, LockedRow, ModelClass } from '../attachment/model/index.js';
@@ -8,7 +8,9 @@ export { invalidOption } from '../errors.js';
 export type { OrmTyping } from '../mixin/types.js';
 export type { Database, Driver, RecordTable, Selection, Table } from './contract.js';
 export { attachmentNames, bypassed, copiedColumns, filesOf, hasFiles, notCopied } from './files.js';
+export { requireMembers } from './members.js';
 export { recordClass } from './record/record.js';
 export type { RecordClass, RecordMethods } from './record/types.js';
 export { type SqlAdapter, sqlAdapter } from './sql-adapter.js';
 export { database } from './transactions/database.js';
+export { foreignTransaction } from './transactions/foreign.js';

@@ -17,6 +17,13 @@ export type Driver<Handle> = ({ begin: Begin<Handle> } | { connect: Begin<Handle
   dialect: string;
   /** Runs a statement that has no parameters. */
   run(statement: string, on: Handle): Promise<unknown>;
+  /**
+   * Runs a statement and gives its rows. It has `values`, for `$1`, only on PostgreSQL. Without this method
+   * there are no tenants' settings, and a table is known only by its name.
+   */
+  query?(statement: string, values: string[], on?: Handle): Promise<Row[]>;
+  /** Runs `work` in a savepoint, for a client that fails a transaction after any error outside its own savepoints. */
+  savepoint?<T>(on: Handle, work: (handle: Handle) => Promise<T>): Promise<T>;
   /** The client is itself a transaction, whose end cannot be seen. */
   isTransaction?: boolean;
   /** A query from outside would land in another request's transaction, so it has to wait. */
@@ -33,6 +40,13 @@ export interface Database<Handle> {
    * `begin` is given to open one of its own.
    */
   transaction<T>(work: (handle: Handle) => Promise<T>, begin?: Begin<Handle>): Promise<T>;
+  /** Await it before the ORM begins a transaction. It reads the settings that connections start with, once. */
+  beforeBegin(on?: Handle): Promise<void>;
+  /**
+   * For a transaction that cannot be joined. While it is open, writes that follow in the caller's async function
+   * throw `error`. So do reads, if there is only one connection.
+   */
+  refuseFromHere(isOpen: () => boolean, error: () => Error): void;
   /** Call it once the ORM has begun a transaction on the handle, or a savepoint in the open one. */
   follow(handle: Handle): End;
   /** Settles the files of the handle's ended transactions, once `released` has freed its connection. */
@@ -71,12 +85,17 @@ export interface Table<Handle> {
   name: string;
   /** The primary key's name in a row. */
   key: string;
+  /** Its column as it is written in SQL, if that has another name. */
+  keyColumn?: string;
   /** Its SQL type, or `string` for any that holds text. Without it, the database is left to judge ids. */
   keyType?: string;
   /** Soft-deleted rows, and those that a scope hides, count. */
   select(selection: Selection, on?: Handle): Promise<Row[]>;
-  /** With no hooks and no validation. Gives false if the row may not be there. */
-  update(id: Id, values: Row, on?: Handle): Promise<boolean>;
+  /**
+   * With no hooks and no validation. Gives false if the row may not be there. In place of true, it may give
+   * the columns that the ORM set by itself, such as a timestamp.
+   */
+  update(id: Id, values: Row, on?: Handle): Promise<boolean | Row>;
 }
 
 export interface RecordTable<Handle> extends Table<Handle> {

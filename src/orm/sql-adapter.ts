@@ -8,7 +8,7 @@ import {
   stageDestroy,
   stageSave,
 } from '../attachment/save/index.js';
-import type { Table } from './contract.js';
+import type { OpenTransaction, Table } from './contract.js';
 import { Rows } from './rows.js';
 import { postponed, postponing, thenRun } from './transactions/context.js';
 import type { Scope } from './transactions/scope.js';
@@ -57,12 +57,25 @@ export function sqlAdapter<Handle extends object, R extends object>(
     const rows = rowsOf(record.constructor);
     const scope = transaction ? rows.db.of(transaction) : rows.db.ambient();
     if (transaction) scope?.enlist(record);
-    return scope ? scope.hold(() => work(rows, scope)) : work(rows);
+    if (scope) return scope.hold(() => scope.during(() => work(rows, scope)));
+    rows.db.foreign.check();
+    return work(rows);
+  }
+
+  /** The id as the row holds it, which the record takes too. Its caller may have spelt it another way. */
+  function adoptId(record: R, id: Id, row: Row | undefined): Id {
+    const { key } = orm.table(record.constructor as ModelClass<R>);
+    const held = (row?.[key] ?? id) as Id;
+    if (String(held) === String(id)) return id;
+    orm.write(record, key, held);
+    return held;
   }
 
   return {
     install: orm.install,
     tableName: (Model) => orm.table(Model).name,
+    tableIdentity: async (Model) => rowsOf(Model).tableIdentity(),
+    hasTable: async (Model, identity) => rowsOf(Model).hasTable(identity),
     id: orm.id,
     read: orm.read,
     write: orm.write,
@@ -74,7 +87,15 @@ export function sqlAdapter<Handle extends object, R extends object>(
     async *all(Model, options) {
       for await (const row of rowsOf(Model).all(options)) yield orm.load(Model, row);
     },
-    lock: async (Model, id, work, record) => rowsOf(Model).lock(id, work, record),
+    async lock(Model, id, work, record) {
+      const rows = rowsOf(Model);
+      return rows.lock(
+        id,
+        work,
+        record,
+        (columns, on) => record && refresh(orm, record, columns, rows.db.of(on)),
+      );
+    },
     async afterTransaction(record, work) {
       const scope = current(record);
       await (scope ? scope.afterwards(work) : work(true));
@@ -86,13 +107,15 @@ export function sqlAdapter<Handle extends object, R extends object>(
         const change = staged ?? (await stageSave(record));
         const id = isNew ? null : orm.id(record);
         await commit({ record, change, rows, scope }, async (on) => {
+          const row = id == null ? null : await rows.beforeWrite(id, on, !change.isEmpty);
+          if (row && id != null) adoptId(record, id, row);
           if (!on || change.isEmpty) return statement({}, on);
-          const row = id == null ? null : await rows.lockRow(id, on);
           if (row === undefined) throw recordGone(rows.name, id);
           const files = change.beforeWrite(row);
           const written = await statement(files, on);
-          await rows.checkStored(written, files, on);
-          return written;
+          // No row has an id that the driver rounded, and `afterWrite` says so.
+          if (typeof written === 'number' && Math.abs(written) > Number.MAX_SAFE_INTEGER) return written;
+          return adoptId(record, written, await rows.readBack(written, files, on, !!scope));
         });
       }),
 
@@ -101,15 +124,34 @@ export function sqlAdapter<Handle extends object, R extends object>(
         if (id == null) return resetFiles(record);
         const change = stageDestroy(record);
         await commit({ record, change, rows, scope }, async (on) => {
-          if (on && !change.isEmpty) change.beforeWrite(await rows.lockRow(id, on));
-          await statement(rows.keyOf(id) ?? id, on);
-          return id;
+          const row = await rows.beforeWrite(id, on, !change.isEmpty);
+          const held = adoptId(record, id, row);
+          if (on && !change.isEmpty) {
+            if (scope) await rows.checkVisible(on);
+            change.beforeWrite(row);
+          }
+          await statement(rows.keyOf(held) ?? held, on);
+          return held;
         });
       }),
 
     settleAfter: async (record, call, transaction) =>
       joining(record, transaction, () => postponing(record, call)),
   };
+}
+
+/** Tells a record of the columns that the ORM set by itself in an update. */
+export function refresh<R extends object>(
+  orm: Pick<Adapter<R>, 'read' | 'write'>,
+  record: R,
+  columns: Row,
+  transaction?: OpenTransaction,
+): void {
+  for (const [column, value] of Object.entries(columns)) {
+    const before = orm.read(record, column);
+    orm.write(record, column, value);
+    transaction?.onRollback(() => orm.write(record, column, before));
+  }
 }
 
 type Write<Handle extends object> = {
@@ -121,14 +163,15 @@ type Write<Handle extends object> = {
 
 /** Writes the row and its manifests together, and settles once the outermost transaction has ended. */
 function commit<Handle extends object>(
-  { record, change, rows: { db }, scope }: Write<Handle>,
+  { record, change, rows, scope }: Write<Handle>,
   write: (on?: Handle) => Promise<Id>,
 ): Promise<void> {
+  const { db } = rows;
   let failure: unknown;
   let reachedCommit = false;
   const settle = (ending?: unknown) => change.settle(failure ?? ending);
   const run = async (on?: Handle) => {
-    const id = await write(on);
+    const id = await rows.writing(on, () => write(on));
     db.of(on)?.onRollback(() => change.undo());
     await change.afterWrite(id);
     reachedCommit = !scope;
@@ -138,10 +181,13 @@ function commit<Handle extends object>(
     change.undo();
     throw error;
   };
-  // A savepoint takes the row back if its manifest fails, even when the caller goes on to commit. A lone
-  // statement needs none, but takes its turn to stay out of another save's.
-  const writing = change.isEmpty ? (scope?.nest(run) ?? db.alone(run)) : db.within(scope, run);
-  const written = writing.catch(failed);
+  // A savepoint undoes the write if a later step fails, even when the caller goes on to commit. A write with
+  // no files needs none, but waits its turn so that it does not land in another save's.
+  const start = async () => {
+    if (!change.isEmpty || (!scope && rows.settings)) return db.within(scope, run);
+    return scope?.nest(run) ?? db.alone(run);
+  };
+  const written = start().catch(failed);
 
   const later = postponed(record);
   if (scope) scope.afterwards((_, ending) => settle(ending));

@@ -1,4 +1,4 @@
-import { eq, getTableColumns, getTableName, gt, gte, is, Table } from 'drizzle-orm';
+import { eq, getTableColumns, getTableName, gt, gte, is, sql, Table } from 'drizzle-orm';
 import type { PgTable } from 'drizzle-orm/pg-core';
 import {
   type Id,
@@ -8,7 +8,7 @@ import {
   type Row,
   recordClass,
 } from '../adapter.js';
-import { type Drizzle, databaseOf, type UntypedDb } from './transaction.js';
+import { type Drizzle, databaseOf, primaryOf, type UntypedDb } from './transaction.js';
 
 const OPERATORS = { '=': eq, '>=': gte, '>': gt };
 
@@ -19,7 +19,7 @@ export function model<T extends Table>(
   options: { key?: keyof T['$inferSelect'] & string } = {},
 ): RecordClass<T['$inferSelect'], T['$inferInsert']> {
   if (!is(table, Table)) throw invalidOption("model()'s second argument", 'a Drizzle table', table);
-  return recordClass(tableOf(db as UntypedDb, table as Table as PgTable, options.key));
+  return recordClass(tableOf(primaryOf(db as UntypedDb), table as Table as PgTable, options.key));
 }
 
 function tableOf(drizzle: UntypedDb, table: PgTable, givenKey?: string): RecordTable<UntypedDb> {
@@ -29,6 +29,10 @@ function tableOf(drizzle: UntypedDb, table: PgTable, givenKey?: string): RecordT
   const key = givenKey ?? Object.keys(columns).find((each) => columns[each]?.primary) ?? 'id';
   const column = columns[key];
   if (!column) throw invalidOption('The key option', `a column of ${name}`, key);
+
+  const automatic = Object.fromEntries(Object.entries(columns).filter(([, each]) => each.onUpdateFn));
+  const hasAutomatic = Object.keys(automatic).length > 0;
+  const compiled = (part: unknown) => drizzle.dialect.sqlToQuery(sql`${part}`).sql;
 
   // Drizzle drops the values that it has no column for, and an attachment's with them.
   const known = (values: Row) => {
@@ -40,12 +44,13 @@ function tableOf(drizzle: UntypedDb, table: PgTable, givenKey?: string): RecordT
   return {
     db,
     key,
-    name: drizzle.dialect.escapeName(name),
+    name: compiled(table),
+    keyColumn: compiled(column),
     keyType: column.getSQLType(),
 
     async select({ operator, id, limit, lock }, on = drizzle) {
       const where = id === undefined ? undefined : OPERATORS[operator](column, id);
-      const query = on.select().from(table).where(where).orderBy(column).limit(limit);
+      const query = uncached(on.select().from(table).where(where).orderBy(column).limit(limit));
       return lock ? query.for(lock === 'for update' ? 'update' : 'no key update') : query;
     },
 
@@ -58,10 +63,22 @@ function tableOf(drizzle: UntypedDb, table: PgTable, givenKey?: string): RecordT
 
     async update(id, values, on = drizzle) {
       const query = on.update(table).set(known(values)).where(eq(column, id));
-      if (db.dialect === 'mysql') return query.then(() => false);
-      return (await query.returning({ id: column })).length > 0;
+      if (db.dialect !== 'mysql') {
+        const [row] = await query.returning(hasAutomatic ? automatic : { id: column });
+        return hasAutomatic ? (row ?? false) : !!row;
+      }
+      await query;
+      return (
+        hasAutomatic && ((await uncached(on.select(automatic).from(table).where(eq(column, id))))[0] ?? false)
+      );
     },
 
     delete: async (id, on = drizzle) => on.delete(table).where(eq(column, id)),
   };
+}
+
+/** A cached row may be stale, and a cached locking read locks nothing. Not every version has a cache. */
+function uncached<Query extends { $withCache?(config: false): unknown }>(query: Query): Query {
+  query.$withCache?.(false);
+  return query;
 }

@@ -1,40 +1,52 @@
-import { type Kysely, sql, type Transaction } from 'kysely';
-import type { Database } from '../contract.js';
-import { database, internals } from '../transactions/database.js';
+import { CompiledQuery, type Kysely, sql, type Transaction } from 'kysely';
+import { shared } from '../../shared.js';
+import { type Database, database, type Row, requireMembers } from '../adapter.js';
+import { internals } from '../transactions/database.js';
 import { dialectOf } from './dialect.js';
-
-/** Any Kysely, for queries whose table is known only at run time. */
-export type UntypedDb = Kysely<Record<string, Record<string, unknown>>>;
-type Builder = ReturnType<UntypedDb['transaction']>;
+import { followTransactions, plainTransaction, type UntypedDb } from './follow.js';
 
 export const untyped = <DB>(db: Kysely<DB>): UntypedDb => db as unknown as UntypedDb;
 
-/** The first call makes model calls join the transactions of `db.transaction()` too. */
+/** The instance that opens the library's own transactions. An earlier one may be a `connection()` that has ended. */
+const newest = shared('kysely.newest', () => new WeakMap<object, UntypedDb>());
+
+/** All that `withSchema` and `withPlugin` make from one Kysely share its dialect adapter, and so one `Database`. */
 export function databaseOf(db: UntypedDb): Database<UntypedDb> {
-  return database<UntypedDb>(db, () => {
+  const client = db.isTransaction ? db : db.getExecutor().adapter;
+  return database<UntypedDb>(client, () => {
     const dialect = dialectOf(db);
-    const open = db.transaction.bind(db);
-    db.transaction = () => joinable(db, open());
+    const { adapter } = db.getExecutor();
+    const pool = () => newest.get(client) ?? db;
     return {
       dialect,
-      begin: (work) => open().execute(work),
-      run: (statement, on) => sql.raw(statement).execute(on),
+      begin: (work) => plainTransaction(pool()).execute(work),
+      run: (statement, on) => sql.raw(statement).execute(on.withoutPlugins()),
+      query: async (statement, values, on = pool()) =>
+        (await on.withoutPlugins().executeQuery<Row>(CompiledQuery.raw(statement, values))).rows,
       isTransaction: db.isTransaction,
+      hasOneConnection: dialect === 'sqlite' || Reflect.get(adapter, 'supportsMultipleConnections') === false,
     };
   });
 }
 
-function joinable(db: UntypedDb, builder: Builder): Builder {
-  const members: Pick<Builder, keyof Builder> = {
-    setAccessMode: (mode) => joinable(db, builder.setAccessMode(mode)),
-    setIsolationLevel: (level) => joinable(db, builder.setIsolationLevel(level)),
-    execute: (work) =>
-      databaseOf(db).transaction(
-        async (trx) => work(trx as Parameters<typeof work>[0]),
-        (body) => builder.execute(body),
-      ),
-  };
-  return Object.assign(Object.create(builder), members);
+/** Makes model calls join the transactions that this Kysely opens. */
+export function register(db: UntypedDb): Database<UntypedDb> {
+  requireMembers('Kysely', db, ['getExecutor']);
+  const made = databaseOf(db);
+  if (db.isTransaction) return made;
+  newest.set(db.getExecutor().adapter, db);
+  followTransactions(db, made);
+  return made;
+}
+
+/** A transaction with the plugins and the schema of `db`, whichever instance opened it. */
+export function withPluginsOf(db: UntypedDb, trx: UntypedDb = db): UntypedDb {
+  const { plugins } = db.getExecutor();
+  const own = trx.getExecutor().plugins;
+  if (own.length === plugins.length && own.every((plugin, index) => plugin === plugins[index])) return trx;
+  const copy = plugins.reduce((each, plugin) => each.withPlugin(plugin), trx.withoutPlugins());
+  databaseOf(db).of(trx)?.enlist(copy);
+  return copy;
 }
 
 /** Opens a transaction that model calls inside `work` join. Inside another, it is a savepoint. */
@@ -42,17 +54,22 @@ export async function transaction<DB, T>(
   db: Kysely<DB>,
   work: (trx: Transaction<DB>) => Promise<T>,
 ): Promise<T> {
-  return databaseOf(untyped(db)).transaction((trx) => work(trx as unknown as Transaction<DB>));
+  const run = (trx: UntypedDb) => work(withPluginsOf(untyped(db), trx) as unknown as Transaction<DB>);
+  return register(untyped(db)).transaction(run);
 }
 
-/** A transaction, or plainly part of an open one. */
-export function atomically<DB, T>(db: Kysely<DB>, work: (trx: Kysely<DB>) => Promise<T>): Promise<T> {
-  const transactions = internals(databaseOf(untyped(db)));
-  const run = (trx: UntypedDb) => work(trx as unknown as Kysely<DB>);
-  return transactions.current()?.nest(run) ?? transactions.within(undefined, run);
+/** Runs `work` in a new transaction, or in the open one with no savepoint. */
+export function atomically<T>(db: UntypedDb, work: () => Promise<T>): Promise<T> {
+  const transactions = internals(databaseOf(db));
+  return transactions.current()?.nest(work) ?? transactions.within(undefined, work);
 }
+
+export const inTransaction = (db: UntypedDb): boolean => !!internals(databaseOf(db)).current();
 
 /** The open transaction, or else `db`. */
 export function executor<DB>(db: Kysely<DB>): Kysely<DB> {
-  return (internals(databaseOf(untyped(db))).current()?.handle ?? db) as unknown as Kysely<DB>;
+  const transactions = internals(databaseOf(untyped(db)));
+  const scope = transactions.current();
+  if (!scope && transactions.driver.hasOneConnection) transactions.foreign.check();
+  return withPluginsOf(untyped(db), scope?.handle) as unknown as Kysely<DB>;
 }

@@ -1,6 +1,6 @@
-import { invalidOption, type RecordClass, type RecordTable, recordClass } from '../adapter.js';
+import { invalidOption, type RecordClass, type RecordTable, type Row, recordClass } from '../adapter.js';
 import { type Delegate, modelInfo, type PrismaClient, type UntypedClient, untyped } from './client.js';
-import { databaseOf } from './transaction.js';
+import { databaseOf, withExtensionsOf } from './transaction.js';
 
 /** A generated model's delegate tells its types under a symbol. */
 type TypesOf<D> = D extends { [key: symbol]: { types: infer Types } } ? Types : never;
@@ -24,7 +24,7 @@ export function model<Client extends PrismaClient, Name extends ModelName<Client
 
 function tableOf(client: UntypedClient, name: string, key: string): RecordTable<UntypedClient> {
   const db = databaseOf(client);
-  const { dbName, schema, fields } = modelInfo(client, name);
+  const { dbName, schema, fields, automatic } = modelInfo(client, name);
   const keyField = fields.find((field) => field.name === key);
   if (!keyField) throw invalidOption('The key option', `a field of ${name}`, key);
 
@@ -34,25 +34,43 @@ function tableOf(client: UntypedClient, name: string, key: string): RecordTable<
   const texts = fields
     .filter((field) => field === keyField || ['String', 'Json'].includes(field.type))
     .map((field) => `${quote(field.dbName ?? field.name)} as ${quote(field.name)}`);
-  const byKey = `${quote(keyField.dbName ?? key)} = ${db.dialect === 'postgres' ? '$1' : '?'}`;
-  const rows = (on = client): Delegate => Reflect.get(on, name);
+  const keyColumn = quote(keyField.dbName ?? key);
+  const byKey = `${keyColumn} = ${db.dialect === 'postgres' ? '$1' : '?'}`;
+  const rows = async (on?: UntypedClient): Promise<Delegate> =>
+    Reflect.get(await withExtensionsOf(client, on), name);
+
+  async function find(args: object, on?: UntypedClient): Promise<Row[]> {
+    const query = (await rows(on)).findMany(args);
+    // The read replicas extension sends every transaction to the primary.
+    return !on && '$primary' in client ? ((await client.$transaction([query])) as Row[][]).flat() : query;
+  }
 
   return {
     db,
     key,
     name: table,
+    keyColumn,
     keyType: keyField.type,
 
-    async select({ operator, id, limit, lock }, on = client) {
+    async select({ operator, id, limit, lock }, on) {
       const where = id === undefined ? {} : { [key]: { [OPERATORS[operator]]: id } };
-      const find = async () => rows(on).findMany({ where, orderBy: { [key]: 'asc' }, take: limit });
-      if (lock === undefined) return find();
-      const [locked] = await on.$queryRawUnsafe(`select ${texts} from ${table} where ${byKey} ${lock}`, id);
+      const args = { where, orderBy: { [key]: 'asc' }, take: limit };
+      if (lock === undefined) return find(args, on);
+      const locked = await (await withExtensionsOf(client, on)).$queryRawUnsafe(
+        `select ${texts} from ${table} where ${byKey} ${lock}`,
+        id,
+      );
       // The raw texts win: an extension or `omit` may hide them, and MySQL's plain reads see a snapshot.
-      return locked ? [{ ...(await find())[0], ...locked }] : [];
+      return locked.length === 1 ? [{ ...(await find(args, on))[0], ...locked[0] }] : locked;
     },
-    insert: async (data, on) => rows(on).create({ data }),
-    update: async (id, data, on) => (await rows(on).updateMany({ where: { [key]: id }, data })).count > 0,
-    delete: async (id, on) => rows(on).deleteMany({ where: { [key]: id } }),
+    insert: async (data, on) => (await rows(on)).create({ data }),
+    async update(id, data, on) {
+      const where = { [key]: id };
+      const { count } = await (await rows(on)).updateMany({ where, data });
+      if (!count || !automatic.length) return count > 0;
+      const select = Object.fromEntries(automatic.map((field) => [field, true]));
+      return (await find({ where, select }, on))[0] ?? true;
+    },
+    delete: async (id, on) => (await rows(on)).deleteMany({ where: { [key]: id } }),
   };
 }

@@ -5,7 +5,7 @@ import { invalidOption, StashError } from '../../errors.js';
 import { limiter } from '../../limit.js';
 import type { RecordTable } from '../contract.js';
 import { Rows } from '../rows.js';
-import type { SqlAdapter } from '../sql-adapter.js';
+import { refresh, type SqlAdapter } from '../sql-adapter.js';
 import type { Columns } from './columns.js';
 
 /** One record's saves and its deletion. A rollback leaves it as it was, ready to be saved again. */
@@ -76,7 +76,9 @@ export class RowWriter<Handle extends object> {
     if (typeof row !== 'object') {
       const id = (changed[key] as Id | null | undefined) ?? row;
       if (id === undefined) throw invalidOption(`On MySQL, ${name}.${key}`, 'auto-increment, or given', id);
-      row = await this.#rows.read(id, on);
+      const found = await this.table.select({ operator: '=', id: this.#rows.keyOf(id) ?? id, limit: 2 }, on);
+      // If the key is not unique, either row could be another record's.
+      row = found.length === 1 ? found[0] : { ...changed, [key]: id };
     }
     if (row?.[key] == null) throw invalidOption('The key option', "the table's primary key", key);
     this.columns.loadInserted(row, changed);
@@ -93,8 +95,9 @@ export class RowWriter<Handle extends object> {
     Reflect.set(this.record, key, id);
 
     const values = { ...changed, ...files };
-    if (Object.keys(values).length) await this.#rows.update(id, values, on);
+    const automatic = Object.keys(values).length ? await this.#rows.update(id, values, on) : {};
     this.columns.markSaved(changed);
+    refresh(this.adapter, this.record, automatic, this.table.db.of(on));
     return id;
   }
 }

@@ -23,6 +23,11 @@ export function inside<T>(frame: Frame, work: () => T): T {
   return frames.run([frame, ...openFrames()], work);
 }
 
+/** Like `inside`, for the rest of the caller's own async function. */
+export function enter(frame: Frame): void {
+  frames.enterWith([frame, ...openFrames()]);
+}
+
 export function outside<T>(owner: object, work: () => T): T {
   const others = openFrames().filter((frame) => frame.owner !== owner);
   return frames.run(others, work);

@@ -2,7 +2,7 @@ import { rolledBack } from '../../attachment/save/index.js';
 import { warn } from '../../errors.js';
 import { limiter, runAll } from '../../limit.js';
 import { shared } from '../../shared.js';
-import type { End, OpenTransaction } from '../contract.js';
+import type { Begin, End, OpenTransaction } from '../contract.js';
 import { framesOf, inside, outside } from './context.js';
 
 export type Afterwards = (committed: boolean, failure?: unknown) => Promise<void>;
@@ -12,7 +12,7 @@ type Ending = { work?: Afterwards; undo?: () => void; failure?: unknown };
 const ROLLED_BACK = rolledBack();
 
 /** The outermost transaction of each handle, and of each record that was enlisted. */
-const members = shared('orm.members', () => new WeakMap<object, Scope<object>>());
+const members = shared('orm.members', () => new WeakMap<object, unknown>());
 
 /** A member's open transaction, or the block within it that the caller is in. */
 export function scopeOf<Handle extends object>(member?: object | null): Scope<Handle> | undefined {
@@ -25,6 +25,8 @@ export function scopeOf<Handle extends object>(member?: object | null): Scope<Ha
 export class Scope<Handle extends object> implements OpenTransaction {
   readonly outermost: Scope<Handle>;
   isOpen = true;
+  /** The error of a write that no savepoint could undo. The transaction must not commit while it is set. */
+  refusal?: unknown;
   /** Blocks share one connection, so row locks do not separate them. They run one at a time. */
   readonly #turn = limiter(1);
   readonly #running = new Set<Promise<unknown>>();
@@ -38,7 +40,7 @@ export class Scope<Handle extends object> implements OpenTransaction {
     outermost?: Scope<Handle>,
   ) {
     this.outermost = outermost ?? this;
-    if (!outermost) this.enlist(handle);
+    this.enlist(handle);
   }
 
   get hasWork(): boolean {
@@ -70,6 +72,16 @@ export class Scope<Handle extends object> implements OpenTransaction {
     this.#endings.push({ undo });
   }
 
+  /** Keeps the transaction from committing, unless the ORM rolls back to an earlier savepoint. */
+  forbidCommit(error: unknown): void {
+    const { outermost } = this;
+    if (outermost.refusal) return;
+    outermost.refusal = error;
+    this.onRollback(() => {
+      outermost.refusal = undefined;
+    });
+  }
+
   afterwards(work: Afterwards): void {
     this.#endings.push({ work });
   }
@@ -84,17 +96,20 @@ export class Scope<Handle extends object> implements OpenTransaction {
   }
 
   /** Runs `work` as a block within this scope. It is rolled back by itself only if it has a `savepoint`. */
-  nest<T>(work: (handle: Handle) => Promise<T>, savepoint?: (run: () => Promise<T>) => Promise<T>) {
-    const block = new Scope(this.owner, this.handle, this.isFollowed, this.outermost);
-    const run = () => block.run(work);
+  nest<T>(work: (handle: Handle) => Promise<T>, savepoint?: Begin<Handle>) {
+    let block: Scope<Handle> | undefined;
+    const run = (handle: Handle) => {
+      block = new Scope(this.owner, handle, this.isFollowed, this.outermost);
+      return block.run(work);
+    };
     const nested = async () => {
       try {
-        return await (savepoint ? savepoint(run) : run());
+        return await (savepoint ? savepoint(run) : run(this.handle));
       } catch (error) {
-        if (savepoint) block.fail(rolledBack(error));
+        if (savepoint) block?.fail(rolledBack(error));
         throw error;
       } finally {
-        for (const ending of block.#endings) this.#endings.push(ending);
+        for (const ending of block ? block.#endings : []) this.#endings.push(ending);
       }
     };
     return this.hold(() => this.#turn(nested));
@@ -109,7 +124,7 @@ export class Scope<Handle extends object> implements OpenTransaction {
         if (kind === 'rollback') this.fail(ROLLED_BACK, start);
       };
       // A caller inside one of this scope's blocks already holds the turn.
-      return scopeOf(this.handle) === this ? this.#turn(end) : end();
+      return scopeOf<Handle>(this.handle) === this ? this.#turn(end) : end();
     };
   }
 

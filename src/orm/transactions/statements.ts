@@ -33,12 +33,13 @@ export class Statements<Handle extends object> {
     });
   }
 
-  async savepoint<T>({ handle, outermost }: Scope<Handle>, work: () => Promise<T>): Promise<T> {
+  async savepoint<T>({ handle, outermost }: Scope<Handle>, work: (handle: Handle) => Promise<T>): Promise<T> {
     if (this.#ended.has(outermost)) throw aborted(this.#ended.get(outermost));
+    if (this.driver.savepoint) return this.driver.savepoint(handle, work);
     const name = `stash_${++this.#savepoints}`;
     await this.driver.run(`savepoint ${name}`, handle);
     try {
-      const result = await work();
+      const result = await work(handle);
       await this.driver.run(`release savepoint ${name}`, handle);
       return result;
     } catch (error) {
@@ -47,6 +48,15 @@ export class Statements<Handle extends object> {
         .catch(() => this.#ended.set(outermost, error));
       throw error;
     }
+  }
+
+  /** Runs an ORM's commit. After a refused write it commits an empty transaction instead, and throws. */
+  async commit({ handle, refusal }: Scope<Handle>, finish: () => Promise<void>): Promise<void> {
+    if (!refusal) return finish();
+    await this.driver.run('rollback', handle);
+    await this.driver.run('begin', handle);
+    await finish();
+    throw aborted(refusal);
   }
 
   /** After an error that the user's code caught, COMMIT can roll back and still report success. */

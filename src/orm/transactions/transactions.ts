@@ -1,15 +1,18 @@
 import { rolledBack } from '../../attachment/save/index.js';
-import { StashError } from '../../errors.js';
 import { limiter, runAll } from '../../limit.js';
 import type { Begin, Database, Dialect, Driver, End } from '../contract.js';
-import { type Callback, framesOf, postponed, postponing, thenRun } from './context.js';
+import { type Callback, framesOf, outside, postponed, postponing, thenRun } from './context.js';
+import { ForeignTransactions, foreignTransaction, queuedBehind } from './foreign.js';
 import { Scope, scopeOf } from './scope.js';
+import { Settings } from './settings.js';
 import { Statements } from './statements.js';
 
 type Work<Handle, T> = (handle: Handle) => Promise<T>;
 
 /** Knows which transaction a call is part of, whether the library or an ORM began it. */
 export class Transactions<Handle extends object> implements Database<Handle> {
+  readonly settings: Settings<Handle>;
+  readonly foreign = new ForeignTransactions();
   readonly #statements: Statements<Handle>;
   readonly #turn = limiter(1);
   /** The last transaction that was begun in a turn. On a shared handle, any other is everyone's. */
@@ -21,6 +24,7 @@ export class Transactions<Handle extends object> implements Database<Handle> {
     readonly driver: Driver<Handle>,
     readonly dialect: Dialect,
   ) {
+    this.settings = new Settings(driver);
     this.#statements = new Statements(driver, dialect);
   }
 
@@ -50,7 +54,20 @@ export class Transactions<Handle extends object> implements Database<Handle> {
       if (scope && (!begin || scope.hasWork)) await this.#statements.checkAlive(scope);
       return result;
     };
-    return begin ? this.#begin(checked, begin) : this.within(this.ambient(), checked);
+    if (!begin) return this.within(this.ambient(), checked);
+    if (!this.#takesTurns) return outside(this.foreign, () => this.#begin(checked, begin));
+    const outer = this.current()?.outermost;
+    return outer
+      ? queuedBehind(outer, begin, (queued) => this.#begin(checked, queued))
+      : this.#begin(checked, begin);
+  }
+
+  async beforeBegin(on?: Handle): Promise<void> {
+    if (this.dialect === 'postgres') await this.settings.readDefaults(on);
+  }
+
+  refuseFromHere(isOpen: () => boolean, error: () => Error): void {
+    this.foreign.add(isOpen, error);
   }
 
   /** A new transaction or a savepoint, except in an ORM's: there it could take other statements with it. */
@@ -62,7 +79,7 @@ export class Transactions<Handle extends object> implements Database<Handle> {
 
   /** For queries that need no transaction, and have none. */
   alone<T>(work: () => Promise<T>): Promise<T> {
-    return this.driver.hasOneConnection ? this.inTurn(work) : work();
+    return this.driver.hasOneConnection ? this.#awaitTurn(work) : work();
   }
 
   follow(handle: Handle): End {
@@ -74,7 +91,9 @@ export class Transactions<Handle extends object> implements Database<Handle> {
     this.#unsettled.set(handle, unsettled);
     return (kind, finish) => {
       if (!scope.isOpen) return finish();
-      return scope.end(kind, finish).finally(() => (postponed(this.#turn) ?? unsettled).push(scope.settle));
+      const checked = kind === 'commit' ? () => this.#statements.commit(scope, finish) : finish;
+      const settle = () => outside(this.foreign, scope.settle);
+      return scope.end(kind, checked).finally(() => (postponed(this.#turn) ?? unsettled).push(settle));
     };
   }
 
@@ -85,7 +104,18 @@ export class Transactions<Handle extends object> implements Database<Handle> {
   }
 
   inTurn<T>(work: () => Promise<T>): Promise<T> {
-    if (this.driver.sharedHandle && postponed(this.#turn)) return this.current()?.track(work()) ?? work();
+    return postponed(this.#turn) ? (this.current()?.track(work()) ?? work()) : this.#awaitTurn(work);
+  }
+
+  /** Waiting for SQLite's lock would tie up the threads that file access needs. */
+  get #takesTurns(): boolean {
+    return this.dialect === 'sqlite' || !!this.driver.hasOneConnection;
+  }
+
+  async #awaitTurn<T>(work: () => Promise<T>): Promise<T> {
+    if (this.driver.sharedHandle && postponed(this.#turn)) return this.inTurn(work);
+    const held = this.driver.hasOneConnection && this.foreign.waitForConnection();
+    if (held) await held;
     return postponing(this.#turn, () => this.#turn(work));
   }
 
@@ -93,7 +123,11 @@ export class Transactions<Handle extends object> implements Database<Handle> {
     work: Work<Handle, T>,
     begin: Begin<Handle> = (body) => this.#statements.begin(body),
   ): Promise<T> {
-    if (this.driver.isTransaction) throw foreignTransaction();
+    if (this.driver.isTransaction) {
+      const fix = 'Give model() the database itself, and call the model inside the transaction.';
+      throw foreignTransaction('the transaction that model() was given, since its end cannot be seen', fix);
+    }
+    this.foreign.check();
     let scope: Scope<Handle> | undefined;
     let reachedCommit = false;
     const body = async (handle: Handle) => {
@@ -104,20 +138,11 @@ export class Transactions<Handle extends object> implements Database<Handle> {
       reachedCommit = true;
       return result;
     };
-    // Waiting for SQLite's lock would tie up the threads that file access needs.
-    const takesTurn = this.dialect === 'sqlite' || this.driver.hasOneConnection;
-    const outcome = (takesTurn ? this.inTurn(() => begin(body)) : begin(body)).catch((error) => {
+    const start = () => this.beforeBegin().then(() => begin(body));
+    const outcome = (this.#takesTurns ? this.#awaitTurn(start) : start()).catch((error) => {
       scope?.fail(reachedCommit ? error : rolledBack(error));
       throw error;
     });
     return thenRun(outcome, [async () => scope?.settle()]);
   }
-}
-
-function foreignTransaction(): StashError {
-  return new StashError(
-    'FOREIGN_TRANSACTION',
-    "Files cannot follow this transaction of the ORM's, since its end cannot be seen. Give model() the " +
-      'database itself, and use the transaction(db, fn) that is exported beside it.',
-  );
 }

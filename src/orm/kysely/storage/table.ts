@@ -1,7 +1,7 @@
 import { type Kysely, sql } from 'kysely';
 import { hasCode } from '../../../errors.js';
 import { dialectOf } from '../dialect.js';
-import { atomically, executor } from '../transaction.js';
+import { atomically, executor, inTransaction, register, untyped } from '../transaction.js';
 
 /** What a row says about some bytes. `version` names their chunks, and is new for every `put`. */
 export interface Entry {
@@ -36,11 +36,12 @@ export class FileTable {
     private readonly db: Kysely<Tables>,
     private readonly table: string,
   ) {
+    register(untyped(db));
     this.#isMysql = dialectOf(db) === 'mysql';
   }
 
   get inTransaction(): boolean {
-    return executor(this.db) !== this.db;
+    return inTransaction(untyped(this.db));
   }
 
   /**
@@ -51,7 +52,7 @@ export class FileTable {
     const joined = this.inTransaction;
     for (let attempt = 1; ; attempt++) {
       try {
-        return await atomically(this.db, change);
+        return await atomically(untyped(this.db), change);
       } catch (error) {
         const isDeadlock = hasCode(error, 'ER_LOCK_DEADLOCK', '40P01');
         if (joined || !isDeadlock || attempt === MAX_ATTEMPTS) throw error;

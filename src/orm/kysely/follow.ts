@@ -1,0 +1,132 @@
+import type { Kysely, KyselyPlugin, RawNode } from 'kysely';
+import { shared } from '../../shared.js';
+import { type Database, foreignTransaction } from '../adapter.js';
+import { internals } from '../transactions/database.js';
+
+/** Any Kysely, for queries whose table is known only at run time. */
+export type UntypedDb = Kysely<Record<string, Record<string, unknown>>>;
+type Db = Database<UntypedDb>;
+type Open = (this: UntypedDb) => Builder;
+type Builder = { execute(work?: (db: UntypedDb) => Promise<unknown>): Promise<unknown> };
+
+const FIX = 'Use db.transaction().execute(fn) or transaction(db, fn), which they join.';
+const PLAIN = Symbol.for('stash-magic.kysely.transaction');
+
+/** By dialect adapter. Any other Kysely in the process behaves as it always did. */
+const followed = shared('kysely.followed', () => new WeakMap<object, Db>());
+/** The connections that `db.connection()` has lent. */
+const lent = shared('kysely.lent', () => new WeakSet<object>());
+
+/** What `execute` does in place of the builder's own, for each way to get a transaction. */
+const EXECUTE: Record<string, (db: Db, builder: Builder, from: UntypedDb) => Builder['execute']> = {
+  transaction:
+    (db, builder, from) =>
+    (work = async () => {}) => {
+      if (!lent.has(from)) return db.transaction(work, (body) => builder.execute(body) as never);
+      // Moving the files would need a second connection.
+      return builder.execute((trx) => refusing(db, 'a transaction inside db.connection()', () => work(trx)));
+    },
+
+  // It has no callback, so nothing tells which calls are meant to be part of it.
+  startTransaction: (db, builder) => () => {
+    let state = { isCommitted: false, isRolledBack: false };
+    const isOpen = () => !state.isCommitted && !state.isRolledBack;
+    db.refuseFromHere(isOpen, () => foreignTransaction('db.startTransaction()', FIX));
+    return builder.execute().then(
+      (trx) => {
+        state = trx as typeof state;
+        return trx;
+      },
+      (error) => {
+        state.isRolledBack = true;
+        throw error;
+      },
+    );
+  },
+
+  connection:
+    (db, builder) =>
+    (work = async () => {}) =>
+      builder.execute(async (connection) => {
+        const watch = watchForBegin(db);
+        const watched = connection.withPlugin(watch.plugin);
+        lent.add(watched);
+        const run = async () => work(watched);
+        const isOnlyOne = internals(db).driver.hasOneConnection;
+        return (isOnlyOne ? refusing(db, 'db.connection()', run) : run()).finally(watch.stop);
+      }),
+};
+
+/**
+ * The methods are replaced on Kysely's prototype, since a model may be given `db.withSchema(…)` while the
+ * application opens its transactions on `db`.
+ */
+export function followTransactions(kysely: UntypedDb, db: Db): void {
+  followed.set(kysely.getExecutor().adapter, db);
+  let prototype = Object.getPrototypeOf(kysely);
+  while (Object.getPrototypeOf(prototype)?.transaction) prototype = Object.getPrototypeOf(prototype);
+  if (PLAIN in prototype) return;
+  Object.defineProperty(prototype, PLAIN, { value: prototype.transaction });
+
+  for (const [method, execute] of Object.entries(EXECUTE)) {
+    const open: Open | undefined = prototype[method];
+    if (!open) continue;
+    prototype[method] = function (this: UntypedDb) {
+      const known = followed.get(this.getExecutor().adapter);
+      const builder = open.call(this);
+      return known && !this.isTransaction
+        ? replacing(builder, (each) => execute(known, each, this))
+        : builder;
+    };
+  }
+}
+
+/** Kysely's own `transaction()`. */
+export function plainTransaction(kysely: UntypedDb): ReturnType<UntypedDb['transaction']> {
+  return (Reflect.get(kysely, PLAIN) ?? kysely.transaction).call(kysely);
+}
+
+/** A builder with another `execute`, which its setters keep. */
+function replacing(builder: Builder, execute: (builder: Builder) => Builder['execute']): Builder {
+  const copy = Object.assign(Object.create(builder), { execute: execute(builder) });
+  for (const setter of ['setAccessMode', 'setIsolationLevel'].filter((name) => name in builder))
+    copy[setter] = (value: unknown) => replacing(Reflect.get(builder, setter).call(builder, value), execute);
+  return copy;
+}
+
+async function refusing<T>(db: Db, what: string, work: () => Promise<T>): Promise<T> {
+  let isOpen = true;
+  db.refuseFromHere(
+    () => isOpen,
+    () => foreignTransaction(what, FIX),
+  );
+  try {
+    return await work();
+  } finally {
+    isOpen = false;
+  }
+}
+
+/** Refuses model calls between a raw BEGIN on a connection and its COMMIT or ROLLBACK. */
+function watchForBegin(db: Db): { plugin: KyselyPlugin; stop(): void } {
+  let isOpen = false;
+  const stop = () => {
+    isOpen = false;
+  };
+  const plugin: KyselyPlugin = {
+    transformQuery({ node }) {
+      const text = node.kind === 'RawNode' ? ((node as RawNode).sqlFragments[0] ?? '') : '';
+      if (/^\s*(commit|end|rollback(?!.*\bto\b))\b/i.test(text)) stop();
+      else if (/^\s*(begin|start\s+transaction)\b/i.test(text)) {
+        isOpen = true;
+        db.refuseFromHere(
+          () => isOpen,
+          () => foreignTransaction('a transaction begun in SQL', FIX),
+        );
+      }
+      return node;
+    },
+    transformResult: async ({ result }) => result,
+  };
+  return { plugin, stop };
+}

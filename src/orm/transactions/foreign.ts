@@ -1,0 +1,84 @@
+import { setTimeout } from 'node:timers/promises';
+import { StashError } from '../../errors.js';
+import type { Begin } from '../contract.js';
+import { enter, type Frame, framesOf } from './context.js';
+
+/** As long as SQLite's usual busy timeout. */
+const MAX_WAIT = 5000;
+
+type Foreign = Frame & { error: () => Error };
+
+/** The error for a model call inside a transaction that it cannot join. */
+export function foreignTransaction(what: string, fix: string): StashError {
+  return new StashError('FOREIGN_TRANSACTION', `Model calls cannot join ${what}. ${fix}`);
+}
+
+/** The open transactions of one database that model calls cannot join. */
+export class ForeignTransactions {
+  #all: Foreign[] = [];
+
+  add(isOpen: () => boolean, error: () => Error): void {
+    const frame = {
+      owner: this,
+      error,
+      get isOpen() {
+        return isOpen();
+      },
+    };
+    this.#all = [...this.#all.filter((each) => each.isOpen), frame];
+    enter(frame);
+  }
+
+  /** Throws if the caller is inside one. */
+  check(): void {
+    const [inside] = framesOf<Foreign>(this);
+    if (inside) throw inside.error();
+  }
+
+  /**
+   * For a database with one connection. The wait has a limit, since a transaction that was begun in a helper
+   * function looks like another request's, and would never end.
+   */
+  waitForConnection(): Promise<void> | undefined {
+    this.check();
+    const holder = this.#all.find(({ isOpen }) => isOpen);
+    return holder && waitFor(holder);
+  }
+}
+
+async function waitFor(holder: Foreign): Promise<void> {
+  const deadline = Date.now() + MAX_WAIT;
+  while (holder.isOpen) {
+    if (Date.now() > deadline) throw holder.error();
+    await setTimeout(10);
+  }
+}
+
+/**
+ * For a transaction that is opened inside another, on a database that runs one at a time. It runs afterwards.
+ * To await it inside the outer one would hang, so that cancels it and throws.
+ */
+export function queuedBehind<Handle, T>(
+  outer: Frame,
+  begin: Begin<Handle>,
+  run: (begin: Begin<Handle>) => Promise<T>,
+): Promise<T> {
+  let refusal: Promise<never> | undefined;
+  const queued = run((work) => refusal ?? begin(work));
+  const awaited = () => {
+    if (!outer.isOpen) return queued;
+    queued.catch(() => {});
+    const what = 'a second transaction inside the first, since this database runs one at a time';
+    refusal ??= Promise.reject(
+      foreignTransaction(what, 'Use transaction(db, fn), which makes a savepoint there.'),
+    );
+    return refusal;
+  };
+  return {
+    // biome-ignore lint/suspicious/noThenProperty: a native promise does not tell when it is awaited
+    then: (resolved, rejected) => awaited().then(resolved, rejected),
+    catch: (rejected) => queued.catch(rejected),
+    finally: (done) => queued.finally(done),
+    [Symbol.toStringTag]: 'Promise',
+  };
+}
