@@ -2,13 +2,15 @@ import { execFile } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { promisify } from 'node:util';
+import { Cluster, Redis } from 'ioredis';
 import { regenerate } from 'stash-magic';
 import { bullmq, regenerateOnWorkers, startWorker } from 'stash-magic/bullmq';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
+import { gate } from '../guarantees/harness/steps.js';
 import { createAll, LAYOUT, labelled, outcome, plant, redeclare, stamps } from '../maintenance/support.js';
 import { eventually } from '../support/installed.js';
-import { startRedis } from '../support/redis.js';
+import { startRedis, startRedisCluster } from '../support/redis.js';
 import { failure, textFile, treasures } from '../support/treasures.js';
 
 const styles = { 'a.txt': labelled('a') };
@@ -210,6 +212,70 @@ test('a stopped run takes its waiting jobs back', async () => {
   stop.abort();
   assert.equal(await running, { done: 0, skipped: 0, failed: [] });
   assert.is(await queue.bull.count(), 0);
+});
+
+for (const when of ['after', 'during']) {
+  test(`a worker that is closed ${when} a reconnect reports its last job`, async () => {
+    const [started, release] = [gate(), gate()];
+    const process = async ({ output }) => {
+      started.open();
+      await release.opened;
+      writeFileSync(output, 'done');
+    };
+    const { Treasure, queue } = queued({ map: { styles: { 'a.txt': { process } } } });
+    const worker = startWorker(Treasure);
+    await Treasure.create({ map: textFile('map') });
+    await started.opened;
+
+    const admin = new Redis(redis.config);
+    toClose.push({ close: () => admin.disconnect() });
+    const cut = await admin.call('client', 'kill', 'type', 'normal');
+    const reconnected = async () =>
+      String(await admin.call('client', 'list'))
+        .trim()
+        .split('\n').length > cut;
+    if (when === 'after') await eventually('the reconnect', reconnected);
+    const closing = worker.close();
+    release.open();
+    await closing;
+    assert.equal([await queue.bull.getActiveCount(), await queue.bull.count()], [0, 0]);
+    assert.ok((await Treasure.find(1)).stylesReady('map'));
+  });
+}
+
+test('takes a URL, or a default ioredis client, which it leaves open and unchanged', async () => {
+  const client = new Redis(redis.config);
+  toClose.push({ close: () => client.disconnect() });
+  for (const connection of [client, { url: `redis://127.0.0.1:${redis.config.port}` }]) {
+    const { Treasure } = queued(undefined, { connection });
+    await Treasure.create({ map: textFile('map') });
+    assert.equal(await work(Treasure)(1), ['done']);
+    for (const each of toClose.splice(1).reverse()) await each.close();
+  }
+  assert.equal([await client.ping(), client.options.maxRetriesPerRequest, warnings], ['PONG', 20, []]);
+  const prefixed = new Redis({ ...redis.config, keyPrefix: 'app:', lazyConnect: true });
+  await failure('INVALID_OPTION', () => bullmq({ connection: prefixed }));
+});
+
+test('works on a Redis Cluster with any prefix, and names the fix for a plain connection to one', async () => {
+  const cluster = await startRedisCluster();
+  const connection = new Cluster(cluster.nodes);
+  toClose.push({ close: cluster.stop }, { close: () => connection.disconnect() });
+  for (const [prefix, expected] of [
+    [undefined, '{bull}'],
+    ['app', '{app}'],
+    ['a{b}', 'a{b}'],
+  ]) {
+    const { Treasure, queue, bytes } = queued(undefined, { connection, prefix });
+    await Treasure.create({ map: textFile('map') });
+    assert.equal(await work(Treasure)(1), ['done']);
+    assert.equal([String(bytes('Treasure/1/map.a.txt')), queue.bull.opts.prefix], ['a map', expected]);
+    assert.equal(await regenerateOnWorkers(Treasure), { done: 1, skipped: 0, failed: [] });
+  }
+  assert.not(warnings.includes('QUEUE_FAILED'));
+  const { queue } = queued(undefined, { connection: cluster.nodes[0] });
+  const error = await failure('QUEUE_UNAVAILABLE', () => queue.add({ token: 'a' }));
+  assert.match(error.message, /is a cluster: give bullmq\(\) an ioredis Cluster/);
 });
 
 test('refuses bad options', async () => {

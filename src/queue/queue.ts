@@ -1,14 +1,17 @@
 import { Queue as BullQueue, type ConnectionOptions } from 'bullmq';
 import type { Queue, StashModel, StyleJob } from '../attachment/model/index.js';
 import { checkKeys, checkNumber } from '../check.js';
-import { invalidOption, messageOf, StashError } from '../errors.js';
+import { invalidOption, StashError } from '../errors.js';
+import { brand } from '../shared.js';
+import { withTimeout } from '../time.js';
+import { checkConnection, describeRedisError, disconnect, prefixFor } from './redis.js';
 
 export interface BullmqOptions {
-  /** As BullMQ takes it: `{ host, port }`, `{ url }` or a client. */
+  /** As BullMQ takes it: `{ host, port }`, `{ url }`, or a client or cluster client. */
   connection: ConnectionOptions;
   /** Default: `stash-magic`. */
   name?: string;
-  /** Of BullMQ's keys in Redis. */
+  /** The prefix of BullMQ's keys in Redis. On a cluster it is put in braces. */
   prefix?: string;
   /** How often a job is tried. Default: 5. */
   attempts?: number;
@@ -40,7 +43,7 @@ export class StyleQueue implements BullmqQueue {
   readonly #timeout: number;
   #bull?: BullQueue;
   #lastError?: unknown;
-  /** Jobs that no save is waiting for any more, and that Redis has not taken yet. */
+  /** Jobs that no save is waiting for any more, and that Redis has not accepted yet. */
   readonly #overdue = new Set<Promise<unknown>>();
 
   constructor(options: BullmqOptions) {
@@ -52,21 +55,12 @@ export class StyleQueue implements BullmqQueue {
       'backoff',
       'timeout',
     ]);
-    const {
-      connection,
-      prefix,
-      name = 'stash-magic',
-      attempts = 5,
-      backoff = 2000,
-      timeout = 1000,
-    } = options;
-    // Names only the type, since a URL may hold a password.
-    if (typeof connection !== 'object' || !connection) {
-      throw invalidOption('connection', '{ host, port }, { url } or a Redis client', typeof connection);
-    }
+    const { connection, name = 'stash-magic', attempts = 5, backoff = 2000, timeout = 1000 } = options;
+    checkConnection(connection);
     if (typeof name !== 'string' || !/^[^:]+$/.test(name))
       throw invalidOption('name', 'text with no colon', name);
     this.name = name;
+    const prefix = prefixFor(connection, name, options.prefix);
     this.address = { connection, ...(prefix && { prefix }) };
     this.#timeout = checkNumber('timeout', timeout, 0, 600_000);
     this.#retries = {
@@ -98,17 +92,14 @@ export class StyleQueue implements BullmqQueue {
       const settled = () => this.#overdue.delete(adding);
       this.#overdue.add(adding);
       adding.then(settled, settled);
-      throw error;
+      if (error instanceof StashError) throw error;
+      throw new StashError('QUEUE_UNAVAILABLE', describeRedisError(error), { cause: error });
     }
   }
 
-  /** Redis clients wait for as long as it takes to reconnect, and this does not. */
+  /** Gives a request a deadline, since Redis clients wait for as long as it takes to reconnect. */
   async within<T>(milliseconds: number, request: Promise<T>): Promise<T> {
-    let timer: NodeJS.Timeout | undefined;
-    const late = new Promise<never>((_, reject) => {
-      timer = setTimeout(() => reject(this.#unavailable()), milliseconds);
-    });
-    const answer = await Promise.race([request, late]).finally(() => clearTimeout(timer));
+    const answer = await withTimeout(request, milliseconds, () => this.#unavailable());
     this.#lastError = undefined;
     return answer;
   }
@@ -118,17 +109,19 @@ export class StyleQueue implements BullmqQueue {
     this.#bull = undefined;
     this.#overdue.clear();
     if (!bull) return;
-    // Its answer shows that all earlier jobs have arrived. BullMQ's own close would wait for ever for one.
+    // An answer shows that Redis has received all earlier jobs.
     await this.within(CLOSE_TIMEOUT, bull.count()).catch(() => {});
-    await bull.getBackend().close(true);
+    await disconnect(bull);
   }
 
   #unavailable(): StashError {
     const cause = this.#lastError;
-    const reason = cause ? ` (${messageOf(cause) || Reflect.get(Object(cause), 'code')})` : '';
+    const reason = cause ? ` (${describeRedisError(cause)})` : '';
     return new StashError('QUEUE_UNAVAILABLE', `Redis does not answer${reason}`, { cause });
   }
 }
+
+brand(StyleQueue, 'StyleQueue');
 
 export function queueOf({ options }: StashModel): StyleQueue | undefined {
   return options.queue instanceof StyleQueue ? options.queue : undefined;
