@@ -35,6 +35,11 @@ export class Scratch {
     return join(this.folder, `file${this.#count++}${suffix}`);
   }
 
+  /** For a folder that has to outlive `work`, unless that fails. */
+  disposeOnFailure<T>(work: Promise<T>): Promise<T> {
+    return work.catch((error) => this.dispose().then(() => Promise.reject(error)));
+  }
+
   async dispose(): Promise<void> {
     abandoned.unregister(this);
     await remove(this.folder);

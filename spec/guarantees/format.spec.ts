@@ -8,7 +8,7 @@ import { Kysely, SqliteDialect } from 'kysely';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { attacherOf } from '../../src/attachment/record/index.js';
-import { isStale } from '../../src/attachment/styles/index.js';
+import { SavedFile } from '../../src/attachment/styles/index.js';
 import { assertColor, BLUE, GREEN, RED, readImage, YELLOW } from '../support/images.js';
 import { filesUnder, tempFolder } from '../support/temp.js';
 import { declareModels } from './fixtures/models.js';
@@ -86,7 +86,7 @@ test('a blob, an id that needs escaping, and a row with no files', async () => {
 test('styles do not turn stale with an upgrade', async () => {
   const treasure = await openFixture().Treasure.find(1);
   const attachers = ['map', 'photos', 'poster'].map((attr) => attacherOf(treasure, attr));
-  const stale = attachers.flatMap((attacher) => attacher.stored.map((file) => isStale(attacher, file)));
+  const stale = attachers.flatMap((attacher) => SavedFile.all(attacher).map(({ isStale }) => isStale));
   assert.equal(stale, [false, false, false, false]);
 });
 

@@ -1,7 +1,6 @@
-import { randomHex, type StoredFile, sameUpload } from '../attachment/format/index.js';
-import type { Attacher } from '../attachment/record/index.js';
+import { randomHex } from '../attachment/format/index.js';
 import { heldKey, Stage } from '../attachment/staging/index.js';
-import { fileReplaced } from '../attachment/styles/index.js';
+import { SavedFile } from '../attachment/styles/index.js';
 import { invalidOption, StashError, warn } from '../errors.js';
 import { isStorage, listFolder, opaque } from '../storage/helpers.js';
 import type { Storage } from '../storage/storage.js';
@@ -30,11 +29,11 @@ export async function copyFiles(given: Models, options: CopyOptions): Promise<Ba
     throw new StashError('INVALID_OPTION', 'Give from, to or both, as two different storages.');
 
   return runBatch(models, options, (attacher) =>
-    attacher.stored.map((file) => {
+    SavedFile.all(attacher).map((saved) => {
       const { attachment } = attacher;
-      const copy = new Copy(attacher, file, from ?? attachment.storage, to ?? attachment.storage);
+      const copy = new Copy(saved, from ?? attachment.storage, to ?? attachment.storage);
       if (copy.from === copy.to) return null;
-      return async () => !(await belongsToRelative(attacher, file, models, from)) && copy.run(dryRun);
+      return async () => !(await belongsToRelative(saved, models, from)) && copy.run(dryRun);
     }),
   );
 }
@@ -46,13 +45,12 @@ class Copy {
   readonly #isLive: boolean;
 
   constructor(
-    private readonly attacher: Attacher,
-    private readonly file: StoredFile,
+    private readonly saved: SavedFile,
     readonly from: Storage,
     readonly to: Storage,
   ) {
-    this.#original = attacher.attachment.keyOf(attacher.savedId, file);
-    this.#isLive = from !== attacher.attachment.storage;
+    this.#original = saved.key();
+    this.#isLive = from !== saved.attachment.storage;
   }
 
   /** False if the target has it all already. */
@@ -74,14 +72,14 @@ class Copy {
 
   /** False for a file that was uploaded straight to the target. */
   async #sourceIsRight(): Promise<boolean> {
-    const { file, from, to } = this;
-    const { attachment, savedId: id } = this.attacher;
+    const { from, to } = this;
+    const { attachment, id, file } = this.saved;
     const isStaged = file.token && (await new Stage(attachment.model, from, file.token).isWaiting());
     const source = await from.stat(this.#original);
     if (source?.size === file.size && !isStaged) return true;
     if (this.#isLive && (await to.stat(this.#original))?.size === file.size) return false;
 
-    await this.#whileNamed(async () => {});
+    await this.saved.lock(async () => {});
     const [code, problem] = isStaged
       ? ['NOT_SETTLED', 'is still staged']
       : source
@@ -94,7 +92,8 @@ class Copy {
   }
 
   async #compare(key: string): Promise<'needed' | 'same' | 'superseded'> {
-    const { from, to, file } = this;
+    const { from, to } = this;
+    const { file } = this.saved;
     const [source, target] = await Promise.all([from.stat(key), to.stat(key)]);
     if (!source || !target) return 'needed';
     if (source.size === target.size) {
@@ -106,8 +105,8 @@ class Copy {
   }
 
   async #stylesIn(storage: Storage): Promise<string[]> {
-    const { attachment, savedId: id, stored } = this.attacher;
-    const { file } = this;
+    const { attachment, id, file } = this.saved;
+    const { stored } = this.saved.attacher;
     const keys = file.layout
       ? attachment.recordedKeys(id, file)
       : await listFolder(storage, attachment.model.folderOf(id));
@@ -121,8 +120,8 @@ class Copy {
 
   /** Copies wait among the held uploads, which expire by themselves, until they are verified. */
   async #deliver(keys: string[]): Promise<void> {
-    const { from, to, file } = this;
-    const { attachment } = this.attacher;
+    const { from, to } = this;
+    const { attachment, file } = this.saved;
     const expiry = Math.ceil((Date.now() + DAY) / 1000).toString(36);
     const parcels = keys.map((key) => ({ key, held: heldKey(`stash_${expiry}_${randomHex(16)}`) }));
     try {
@@ -133,7 +132,7 @@ class Copy {
           opaque(attachment.options.storageOptions),
         );
       }
-      await this.#whileNamed(async () => {
+      await this.saved.lock(async () => {
         // An earlier run may have left the styles of an upload that has been replaced since.
         const others = keys.includes(this.#original) ? await this.#stylesIn(to) : [];
         const outdated = others.filter((key) => !keys.includes(key));
@@ -150,14 +149,5 @@ class Copy {
       await to.delete(parcels.map(({ held }) => held)).catch(warn);
       throw error;
     }
-  }
-
-  #whileNamed(work: () => Promise<void>): Promise<void> {
-    const { attachment, savedId: id } = this.attacher;
-    return attachment.model.lock(id, async (row) => {
-      const isNamed = attachment.filesIn(row?.values, id).some((each) => sameUpload(each, this.file));
-      if (!isNamed) throw fileReplaced(attachment, id);
-      await work();
-    });
   }
 }

@@ -4,7 +4,6 @@ import { modelOf, type StashModel } from '../attachment/model/index.js';
 import type { Attacher } from '../attachment/record/index.js';
 import { add, type Edit } from '../attachment/record/index.js';
 import { writeEdits } from '../attachment/save/index.js';
-import { fileReplaced } from '../attachment/styles/index.js';
 import { invalidOption, StashError, show } from '../errors.js';
 import { disk } from '../storage/disk.js';
 import { isStorage } from '../storage/helpers.js';
@@ -65,7 +64,7 @@ async function adopt(attacher: Attacher, upload: Upload): Promise<void> {
   const ifEmpty = ({ apply, incoming }: Edit): Edit => ({
     incoming,
     apply(entries) {
-      if (entries.length) throw fileReplaced(attachment, id);
+      if (entries.length) throw attachment.replaced(id);
       return apply(entries);
     },
   });

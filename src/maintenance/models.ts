@@ -1,8 +1,8 @@
 import type { Id } from '../attachment/format/index.js';
-import { type StoredFile, sameUpload } from '../attachment/format/index.js';
+import { sameUpload } from '../attachment/format/index.js';
 import type { ModelClass } from '../attachment/model/index.js';
 import { declarationOf, modelOf, type StashModel } from '../attachment/model/index.js';
-import { type Attacher, attacherOf } from '../attachment/record/index.js';
+import { SavedFile } from '../attachment/styles/index.js';
 import { StashError, show } from '../errors.js';
 import type { Storage } from '../storage/storage.js';
 
@@ -55,8 +55,7 @@ export async function firstId({ adapter, Model }: StashModel): Promise<Id | unde
  * the other's. True if this file is not in its class's folder, but is in that of a relative.
  */
 export async function belongsToRelative(
-  { attachment, savedId: id }: Attacher,
-  file: StoredFile,
+  { attachment, id, file }: SavedFile,
   models: readonly StashModel[],
   storage?: Storage,
 ): Promise<boolean> {
@@ -68,11 +67,9 @@ export async function belongsToRelative(
   );
   if (!relatives.length || (await holds(attachment))) return false;
 
-  for (const { adapter, Model } of relatives) {
-    const record = await adapter.find(Model, id);
-    const theirs = record && attacherOf(record, attr);
-    if (theirs?.stored.some((each) => sameUpload(each, file)) && (await holds(theirs.attachment)))
-      return true;
+  for (const relative of relatives) {
+    const theirs = await SavedFile.find(relative.attachment(attr), id, (each) => sameUpload(each, file));
+    if (theirs && (await holds(theirs.attachment))) return true;
   }
   return false;
 }

@@ -1,7 +1,5 @@
-import type { StoredFile } from '../attachment/format/index.js';
 import type { StashModel } from '../attachment/model/index.js';
-import type { Attacher } from '../attachment/record/index.js';
-import { isStale, presentStyles, remakeStyles } from '../attachment/styles/index.js';
+import { remakeStyles, SavedFile } from '../attachment/styles/index.js';
 import { invalidOption } from '../errors.js';
 import { type BatchOptions, type BatchResult, checkBatch, runBatch } from './batch.js';
 import { expectedStyles } from './expected.js';
@@ -24,59 +22,54 @@ export interface RegenerateOptions extends Scope, BatchOptions {}
 /** Remakes the declared styles of every stored file, and runs `afterStash` for it. */
 export async function regenerate(models: Models, options: RegenerateOptions = {}): Promise<BatchResult> {
   const all = modelsIn(models);
-  return regenerateWith(all, options, (attacher, file, scope) => regenerateFile(attacher, file, scope, all));
+  return regenerateWith(all, options, (saved, scope) => regenerateFile(saved, scope, all));
 }
 
 /** Chooses the files, and leaves it to `perform` where the work is done. */
 export async function regenerateWith(
   models: readonly StashModel[],
   options: RegenerateOptions,
-  perform: (attacher: Attacher, file: StoredFile, scope: Scope) => Promise<boolean>,
+  perform: (saved: SavedFile, scope: Scope) => Promise<boolean>,
 ): Promise<BatchResult> {
   checkBatch(models, options, ['styles', 'missing', 'stale', 'prune']);
   checkStyles(models, options);
   const { styles, missing, stale, prune, dryRun } = options;
   const scope = { styles, missing, stale, prune };
   return runBatch(models, options, (attacher) =>
-    attacher.stored.map((file) => {
-      if (!mayNeedWork(attacher, file, scope)) return null;
-      return () => (dryRun ? wouldChange(attacher, file, scope, models) : perform(attacher, file, scope));
+    SavedFile.all(attacher).map((saved) => {
+      if (!mayNeedWork(saved, scope)) return null;
+      return () => (dryRun ? wouldChange(saved, scope, models) : perform(saved, scope));
     }),
   );
 }
 
 /** False if there proves to be nothing to do. */
 export async function regenerateFile(
-  attacher: Attacher,
-  file: StoredFile,
+  saved: SavedFile,
   scope: Scope,
   models: readonly StashModel[],
 ): Promise<boolean> {
-  if (!mayNeedWork(attacher, file, scope) || (await belongsToRelative(attacher, file, models))) return false;
-  return remakeStyles(attacher, file, { ...scope, missing: onlyFillsGaps(attacher, file, scope) });
+  if (!mayNeedWork(saved, scope) || (await belongsToRelative(saved, models))) return false;
+  return remakeStyles(saved, { ...scope, missing: onlyFillsGaps(saved, scope) });
 }
 
-function mayNeedWork(attacher: Attacher, file: StoredFile, { styles, missing, stale }: Scope): boolean {
-  if (styles && !attacher.attachment.stylesFor(file).some(({ name }) => styles.includes(name))) return false;
-  return !stale || missing || isStale(attacher, file);
+function mayNeedWork(saved: SavedFile, { styles, missing, stale }: Scope): boolean {
+  if (styles && !saved.attachment.stylesFor(saved.file).some(({ name }) => styles.includes(name)))
+    return false;
+  return !stale || missing || saved.isStale;
 }
 
 /** With both `missing` and `stale`, a stale file is remade in full. */
-function onlyFillsGaps(attacher: Attacher, file: StoredFile, { missing, stale }: Scope): boolean {
-  return missing === true && !(stale && isStale(attacher, file));
+function onlyFillsGaps(saved: SavedFile, { missing, stale }: Scope): boolean {
+  return missing === true && !(stale && saved.isStale);
 }
 
-async function wouldChange(
-  attacher: Attacher,
-  file: StoredFile,
-  scope: Scope,
-  models: readonly StashModel[],
-) {
-  if (await belongsToRelative(attacher, file, models)) return false;
-  if (!onlyFillsGaps(attacher, file, scope)) return true;
-  const present = await presentStyles(attacher, file);
-  const wanted = scope.styles?.filter((style) => attacher.attachment.styles.has(style));
-  return (wanted ?? expectedStyles(attacher, file)).some((style) => !present.includes(style));
+async function wouldChange(saved: SavedFile, scope: Scope, models: readonly StashModel[]) {
+  if (await belongsToRelative(saved, models)) return false;
+  if (!onlyFillsGaps(saved, scope)) return true;
+  const present = await saved.presentStyles();
+  const wanted = scope.styles?.filter((style) => saved.attachment.styles.has(style));
+  return (wanted ?? expectedStyles(saved)).some((style) => !present.includes(style));
 }
 
 function checkStyles(models: readonly StashModel[], { styles, attr, prune }: RegenerateOptions): void {

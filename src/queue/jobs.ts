@@ -1,7 +1,6 @@
 import { type Identity, sameUpload, unpackId } from '../attachment/format/index.js';
 import type { StashModel, StyleJob } from '../attachment/model/index.js';
-import { attacherOf } from '../attachment/record/index.js';
-import { runStyleJob } from '../attachment/styles/index.js';
+import { runStyleJob, SavedFile } from '../attachment/styles/index.js';
 import { hasCode, StashError, show } from '../errors.js';
 import { regenerateFile, type Scope } from '../maintenance/regenerate.js';
 
@@ -24,11 +23,11 @@ export async function runJob(models: readonly StashModel[], job: Job): Promise<b
   }
   if (!('scope' in job)) return runStyleJob(model, job);
 
-  const record = await model.adapter.find(model.Model, unpackId(job.id));
-  const attacher = record && attacherOf(record, job.attr);
-  const file = attacher?.stored.find((each) => sameUpload(each, job.file));
-  if (!attacher || !file) return false;
-  return regenerateFile(attacher, file, job.scope, models).catch((error) => {
+  const saved = await SavedFile.find(model.attachment(job.attr), unpackId(job.id), (each) =>
+    sameUpload(each, job.file),
+  );
+  if (!saved) return false;
+  return regenerateFile(saved, job.scope, models).catch((error) => {
     if (!hasCode(error, 'FILE_REPLACED')) throw error;
     return false;
   });

@@ -23,12 +23,12 @@ export async function regenerateOnWorkers(
   const { signal, dryRun, concurrency = JOBS_AT_ONCE } = options;
   for (const queue of queuesOf(models)) if (!dryRun) await checkWorkers(queue);
 
-  return regenerateWith(models, { ...options, concurrency }, (attacher, file, scope) => {
-    const { model, attr } = attacher.attachment;
+  return regenerateWith(models, { ...options, concurrency }, (saved, scope) => {
+    const { model, attr } = saved.attachment;
     const queue = queueOf(model);
-    if (!queue) return regenerateFile(attacher, file, scope, models);
-    const { name, size, token } = file;
-    const job = { model: model.name, id: packId(attacher.savedId), attr, file: { name, size, token }, scope };
+    if (!queue) return regenerateFile(saved, scope, models);
+    const { name, size, token } = saved.file;
+    const job = { model: model.name, id: packId(saved.id), attr, file: { name, size, token }, scope };
     return delegate(queue, job, signal);
   });
 }

@@ -1,9 +1,8 @@
 import { readFile } from 'node:fs/promises';
 import { Readable } from 'node:stream';
 import type { Id } from '../attachment/format/index.js';
-import { type FileInfo, fileInfo, type StoredFile } from '../attachment/format/index.js';
-import type { Attacher } from '../attachment/record/index.js';
-import { publish, remakeStyles, statStored } from '../attachment/styles/index.js';
+import { type FileInfo, fileInfo } from '../attachment/format/index.js';
+import { remakeStyles, SavedFile } from '../attachment/styles/index.js';
 import { checkKeys } from '../check.js';
 import { StashError } from '../errors.js';
 import { runBatch } from '../maintenance/batch.js';
@@ -21,9 +20,9 @@ export interface FixtureOptions {
 export async function createFixtureFiles(models: Models, options: FixtureOptions = {}): Promise<void> {
   checkKeys('The options', options, ['source']);
   const { failed } = await runBatch(modelsIn(models), {}, (attacher) =>
-    attacher.stored.map((file) => async () => {
-      const stored = await statStored(attacher.attachment, attacher.savedId, file);
-      return remakeStyles(attacher, stored ? file : await store(attacher, file, options), { missing: true });
+    SavedFile.all(attacher).map((saved) => async () => {
+      if (!(await saved.stat())) await store(saved, options);
+      return remakeStyles(saved, { missing: true });
     }),
   );
   const [first] = failed;
@@ -36,23 +35,18 @@ export async function createFixtureFiles(models: Models, options: FixtureOptions
   });
 }
 
-async function store(attacher: Attacher, file: StoredFile, { source }: FixtureOptions): Promise<StoredFile> {
-  const { attachment, savedId: id } = attacher;
+async function store(saved: SavedFile, { source }: FixtureOptions): Promise<void> {
+  const { attachment, id, file } = saved;
   const path = source?.({ model: attachment.model.name, id, attr: attachment.attr, file: fileInfo(file) });
-  const content = path ? await readFile(path) : sampleFor(attacher, file);
-  await attachment.storage.put(
-    attachment.keyOf(id, file),
-    Readable.from([content]),
-    attachment.putOptions(file.type),
-  );
+  const content = path ? await readFile(path) : sampleFor(saved);
+  await attachment.storage.put(saved.key(), Readable.from([content]), attachment.putOptions(file.type));
   // Nobody writes a true size into a fixture, but everything that reads the file checks it.
   const size = content.length;
-  if (size !== file.size) await publish(attacher, file, new Map(), { amend: () => ({ size }) });
-  return { ...file, size };
+  if (size !== file.size) await saved.update({ size });
 }
 
 /** Zeros stand in for a type that there is no sample of, unless styles are to be drawn from it. */
-function sampleFor({ attachment }: Attacher, file: StoredFile): Buffer {
+function sampleFor({ attachment, file }: SavedFile): Buffer {
   const { size, width, height } = file;
   const fallback = attachment.canDraw(file) ? file.type : UNKNOWN_TYPE;
   return sampleBytes([file.type, typeOfName(file.name)].find(canSample) ?? fallback, { size, width, height });

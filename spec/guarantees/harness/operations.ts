@@ -1,5 +1,5 @@
 import { attacherOf } from '../../../src/attachment/record/index.js';
-import { remakeStyles } from '../../../src/attachment/styles/index.js';
+import { remakeStyles, SavedFile } from '../../../src/attachment/styles/index.js';
 
 export const SEEDED = { map: 'old', photos: ['first', 'second'] };
 
@@ -40,7 +40,7 @@ export const operations = {
     async run(app, record) {
       const attacher = attacherOf(record, 'map');
       if (!record.map) return;
-      await remakeStyles(attacher, attacher.stored[0]);
+      await remakeStyles(SavedFile.all(attacher)[0]);
       if (record.map) await record.ensureStyle('map', app.styles[1]);
     },
     gives: [SEEDED],

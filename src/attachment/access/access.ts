@@ -5,16 +5,15 @@ import type { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { StashError } from '../../errors.js';
 import type { Storage } from '../../storage/storage.js';
-import { randomHex } from '../format/index.js';
-import { modelOf, onDemandStyle, ValidationError } from '../model/index.js';
+import { randomHex, UNSAVED } from '../format/index.js';
+import { modelOf, styleName, ValidationError } from '../model/index.js';
 import type { NewFile, Target } from '../record/index.js';
-import { Draft, ensureStyle, streamStyle } from '../save/index.js';
-import { openStored, statStored } from '../styles/index.js';
-import { styleName, UNSAVED } from './urls.js';
+import { Draft } from '../save/index.js';
+import { SavedFile, savedFile } from '../styles/index.js';
 
 export async function openFile(target: Target, style?: string): Promise<Readable> {
   const { attacher, required: file } = target;
-  const { attachment, id = UNSAVED } = attacher;
+  const { attachment } = attacher;
   const name = styleName(attacher, file, style);
   if (file.incoming) {
     const path = await unsavedPath(target, file.incoming, name);
@@ -24,21 +23,15 @@ export async function openFile(target: Target, style?: string): Promise<Readable
       `${attachment.label(attacher.id)} has no '${name}' until it is saved.`,
     );
   }
-  if (style && (name !== style || attachment.styles.get(style)?.lazy)) {
-    await ensureStyle(attacher, file, style);
-    // Inside a transaction it is not stored until the commit.
-    const current = target.entry ?? file;
-    if (!(await statStored(attachment, id, current, name)))
-      return streamStyle(attacher, file, attachment.styles.get(style) ?? onDemandStyle(style, file));
-  }
-  return (await openStored(attachment, id, file, name)).body;
+  const saved = savedFile(attacher, file);
+  const isOnRequest = style && (attachment.styles.get(style)?.lazy ?? name !== style);
+  return isOnRequest ? saved.readStyle(style) : (await saved.open(name)).body;
 }
 
 /** Whether it is in the storage, which an unsaved upload is not. */
 export async function fileExists({ attacher, entry: file }: Target, style?: string): Promise<boolean> {
   const name = styleName(attacher, file, style);
-  if (!file || file.incoming) return false;
-  return (await statStored(attacher.attachment, attacher.id ?? UNSAVED, file, name)) !== null;
+  return !!file && !file.incoming && (await new SavedFile(attacher, file).stat(name)) !== null;
 }
 
 /** Written aside and renamed, so that a failure leaves no half file, and `path` may be the file itself. */

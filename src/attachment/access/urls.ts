@@ -1,15 +1,13 @@
 import { invalidOption, StashError } from '../../errors.js';
-import { isGeometry } from '../../image/builder/geometry.js';
 import { keyToUrlPath } from '../../storage/key.js';
 import { splitName } from '../../upload/names.js';
-import { checkStyleName, nameOf, QUEUED, type StoredFile } from '../format/index.js';
-import { onDemandStyle } from '../model/index.js';
+import { nameOf, type StoredFile, UNSAVED } from '../format/index.js';
+import { styleName, styleStatus } from '../model/index.js';
 import type { Attacher, Entry } from '../record/index.js';
-import { ensureStyle } from '../save/index.js';
+import { savedFile } from '../styles/index.js';
 import { type Grant, signedQuery } from './signature.js';
 
-/** Stands for the id until the first save. */
-export const UNSAVED = 'tmp';
+const ORIGINAL = { name: undefined, kind: undefined };
 const WEEK_IN_SECONDS = 604_800;
 
 export interface SignedUrlOptions {
@@ -17,28 +15,6 @@ export interface SignedUrlOptions {
   expiresIn?: number;
   /** Sends the file as a download: under this name, or with `true` under the uploaded one. */
   download?: string | boolean;
-}
-
-/** A style's name, as opposed to a geometry string, is all that holds a dot followed by a letter. */
-const isOnDemand = (style: string) => !/\.[a-z]/i.test(style) && isGeometry(style);
-
-/** The stored name of a style or of a geometry string. */
-export function styleName(
-  attacher: Attacher,
-  file: StoredFile | undefined,
-  style?: string,
-): string | undefined {
-  if (!style || attacher.attachment.styles.has(style)) return style || undefined;
-  if (!isOnDemand(style)) return checkStyleName(style);
-  return file && onDemandStyle(style, file).name;
-}
-
-/** Whether the style's URL should give way to `defaultUrl`. */
-function absence({ attachment }: Attacher, file: StoredFile, style: string): 'never' | 'queued' | undefined {
-  const declared = attachment.styles.get(style);
-  if (!declared && isOnDemand(style)) return attachment.canDraw(file) ? undefined : 'never';
-  if (declared && !attachment.canMake(declared, file)) return 'never';
-  return file.stylesHash === QUEUED && !declared?.lazy ? 'queued' : undefined;
 }
 
 function defaultUrl({ attachment, record }: Attacher, style?: string): string | null {
@@ -50,6 +26,11 @@ function defaultUrl({ attachment, record }: Attacher, style?: string): string | 
   return declared && Object.hasOwn(declared, name) ? (declared[name] ?? null) : null;
 }
 
+function urlWithNoFile(attacher: Attacher, style?: string): string | null {
+  styleName(attacher, undefined, style);
+  return defaultUrl(attacher, style || undefined);
+}
+
 export function fileUrl(attacher: Attacher, file: Entry | undefined, style?: string): string | null {
   const { attachment, id = UNSAVED } = attacher;
   const { storage, model } = attachment;
@@ -59,15 +40,13 @@ export function fileUrl(attacher: Attacher, file: Entry | undefined, style?: str
       `${model.name}'s ${attachment.attr} is private, so it has no lasting URL. Use signedUrl instead.`,
     );
   }
-  const name = styleName(attacher, file, style);
-  if (!file) return defaultUrl(attacher, style || undefined);
-  const absent = style && absence(attacher, file, style);
-  if (absent) return defaultUrl(attacher, style) ?? (absent === 'queued' ? fileUrl(attacher, file) : null);
-
-  if (name && name !== style) return handlerUrl(attacher, file, name, { geometry: style });
-  // Only a request to this server, for a path that names the record, can have a lazy style made.
-  const lazy = name && attachment.styles.get(name)?.lazy;
-  if (lazy && (file.layout || !storage.path)) return handlerUrl(attacher, file, name);
+  if (!file) return urlWithNoFile(attacher, style);
+  const { name, kind } = style ? styleStatus(attachment, file, style) : ORIGINAL;
+  if (kind === 'impossible') return defaultUrl(attacher, style);
+  if (kind === 'queued') return defaultUrl(attacher, style) ?? fileUrl(attacher, file);
+  if (kind === 'onDemand') return handlerUrl(attacher, file, name, { geometry: style });
+  // A lazy style is made by the handler, which needs a request to this server with the record in its path.
+  if (kind === 'lazy' && (file.layout || !storage.path)) return handlerUrl(attacher, file, name);
   const url = storage.url(attachment.keyOf(id, file, name));
   return model.options.versionUrls ? `${url}?v=${versionOf(file, name)}` : url;
 }
@@ -81,25 +60,24 @@ export async function signedUrl(
   if (!(typeof expiresIn === 'number' && expiresIn >= 1 && expiresIn <= WEEK_IN_SECONDS)) {
     throw invalidOption('expiresIn', `1 to ${WEEK_IN_SECONDS} seconds`, expiresIn);
   }
-  const name = styleName(attacher, file, style);
-  if (!file) return defaultUrl(attacher, style || undefined);
-  const absent = style && absence(attacher, file, style);
-  if (absent) {
-    const original = () => signedUrl(attacher, file, undefined, { expiresIn, download });
-    return defaultUrl(attacher, style) ?? (absent === 'queued' ? original() : null);
-  }
+  if (!file) return urlWithNoFile(attacher, style);
+  const { attachment } = attacher;
+  const { name, kind } = style ? styleStatus(attachment, file, style) : ORIGINAL;
+  if (kind === 'impossible') return defaultUrl(attacher, style);
+  if (kind === 'queued')
+    return defaultUrl(attacher, style) ?? signedUrl(attacher, file, undefined, { expiresIn, download });
 
-  const { attachment, id = UNSAVED } = attacher;
   const saveAs = download === true ? downloadName(attacher, file, name) : download || undefined;
-  const geometry = name && name !== style ? style : undefined;
+  const geometry = kind === 'onDemand' ? style : undefined;
   if (!attachment.storage.signedUrl) {
     const expires = String(Math.ceil(Date.now() / 1000 + expiresIn));
     return handlerUrl(attacher, file, name, { expires, download: saveAs?.toWellFormed(), geometry });
   }
   // The storage serves this one itself, so it has to be there first.
-  if (style && (geometry || attachment.styles.get(style)?.lazy)) await ensureStyle(attacher, file, style);
+  const saved = savedFile(attacher, file);
+  if (style && (kind === 'lazy' || geometry)) await saved.ensureStyle(style);
   const options = { expiresIn: Math.ceil(expiresIn), download: saveAs };
-  return attachment.storage.signedUrl(attachment.keyOf(id, file, name), options);
+  return attachment.storage.signedUrl(saved.key(name), options);
 }
 
 /** The uploaded name, with the stored file's extension where that differs. */

@@ -5,6 +5,7 @@ import { parseRubyHash } from './ruby.js';
 
 const isText = (value: unknown) => typeof value === 'string';
 const isCount = (value: unknown) => Number.isSafeInteger(value) && (value as number) >= 0;
+const isTrue = (value: unknown) => value === true;
 const isWord = (value: unknown) => isText(value) && /^[a-z0-9]+$/i.test(value);
 const isFileName = (value: unknown) => isText(value) && /^(?!\.\.?$)[^/\\\p{Cc}]+$/u.test(value);
 
@@ -19,6 +20,7 @@ const EXTRAS = [
   ['key', 'k', isWord],
   ['layout', 'p', isText],
   ['styleNames', 'x', (value: unknown) => Array.isArray(value) && value.every(isFileName)],
+  ['unmade', 'u', isTrue],
   ['metadata', 'm', isObject],
   ['data', 'd', isObject],
 ] as const;

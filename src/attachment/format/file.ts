@@ -38,14 +38,14 @@ export interface FileItem extends FileValue, FileData {
   readonly key: string;
 }
 
-/** One file, as its column tells of it. */
+/** One file, as its column describes it. */
 export interface StoredFile extends FileValue {
   /** Unique to these bytes, and the name of their stage. Rows from elsewhere have none. */
   token?: string;
   width?: number;
   height?: number;
   originalName?: string;
-  /** Of the declared styles as they were made, or `QUEUED`. */
+  /** A hash of the declared styles as they were made, or `QUEUED`. */
   stylesHash?: string;
   /** Counts the styles published since the upload, for `versionUrls`. */
   revision?: number;
@@ -54,22 +54,50 @@ export interface StoredFile extends FileValue {
   layout?: string;
   /** The styles made under a custom layout, which no folder listing can tell. */
   styleNames?: string[];
+  /** Set when no picture could be made of it, so that none is expected. Regenerating tries again. */
+  unmade?: true;
   metadata?: FileMetadata;
   data?: FileData;
   /** Keys that this release does not know, kept as they are. */
   unknown?: Record<string, unknown>;
 }
 
+/** Stands in for `stylesHash` until a worker has made the styles and run `afterStash`. */
 export const QUEUED = 'queued';
+export const isQueued = (file: StoredFile): boolean => file.stylesHash === QUEUED;
 
 export const randomHex = (bytes: number): string => randomBytes(bytes).toString('hex');
 export const newToken = (): string => randomHex(12);
 
 export type Identity = Pick<StoredFile, 'name' | 'size' | 'token'>;
 
-/** Whether two readings of a column tell of the same bytes. */
+/** Whether two readings of a column refer to the same bytes. */
 export function sameUpload(a: Identity, b: Identity): boolean {
   return a.token === b.token && a.name === b.name && a.size === b.size;
+}
+
+/** The same for two files exactly when `sameUpload` is true. */
+export const identityOf = ({ token, name, size }: Identity): string => `${token}/${name}/${size}`;
+
+const indexes = new WeakMap<readonly StoredFile[], Map<string, StoredFile>>();
+
+/** A gallery's item, or with `''` a single file. The list is indexed once, so it must not change afterwards. */
+export function findByKey<File extends StoredFile>(files: readonly File[], key = ''): File | undefined {
+  if (files.length < 8) return files.find((file) => (file.key ?? '') === key);
+  const index = indexes.get(files) ?? new Map(files.toReversed().map((file) => [file.key ?? '', file]));
+  indexes.set(files, index);
+  return index.get(key) as File | undefined;
+}
+
+/** The list's own version of a file, unless that has been replaced or removed. */
+export function findUpload<File extends StoredFile>(
+  files: readonly File[],
+  file: StoredFile,
+): File | undefined {
+  const found = findByKey(files, file.key);
+  if (found && sameUpload(found, file)) return found;
+  // A list from elsewhere may hold several files with no key.
+  return file.key ? undefined : files.find((each) => sameUpload(each, file));
 }
 
 export function fileValue({ name, type, size }: FileValue): FileValue {

@@ -8,7 +8,11 @@ export {
   fileInfo,
   fileItem,
   fileValue,
+  findByKey,
+  findUpload,
   type Identity,
+  identityOf,
+  isQueued,
   newToken,
   QUEUED,
   randomHex,
@@ -28,5 +32,6 @@ export {
   ON_DEMAND,
   ownerOf,
   stemOf,
+  UNSAVED,
 } from './keys.js';
 export { checkLayout, fixLayout, layoutKey, PLACEHOLDER } from './layout.js';

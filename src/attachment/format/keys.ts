@@ -7,7 +7,10 @@ const PLAIN_SEGMENT = /^[\w-]+(?:\.[\w-]+)*$/;
 const STYLE = /^(?!tar\.[^.]+$)\w[\w@+~-]*(?:\.[\w@+~-]+)*\.[a-z0-9]+$/i;
 const MAX_SEGMENT = 200;
 
-/** Styles that a geometry string stands for start with this. */
+/** Stands for the id until the first save. */
+export const UNSAVED = 'tmp';
+
+/** The names of styles on demand start with this. */
 export const ON_DEMAND = 'auto-';
 
 /** Any text as one safe folder name, reversibly: other bytes become `~XX`, which URLs need not escape. */

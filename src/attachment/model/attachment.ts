@@ -32,6 +32,8 @@ export class Attachment {
   readonly styles: ReadonlyMap<string, Style>;
   readonly many: boolean;
   readonly limits: typeof DEFAULT_LIMITS;
+  /** Work on a gallery reads the same text again for each of its files. */
+  #last: { text: string | null; files: readonly StoredFile[] } = { text: null, files: [] };
 
   constructor(
     readonly model: StashModel,
@@ -65,9 +67,12 @@ export class Attachment {
     return { type, options: this.options.storageOptions };
   }
 
-  decode(value: unknown, id: Id | null | undefined): StoredFile[] {
+  decode(value: unknown, id: Id | null | undefined): readonly StoredFile[] {
+    if (value === this.#last.text) return this.#last.files;
     try {
-      return decodeColumn(value, this.many);
+      const files = decodeColumn(value, this.many);
+      if (typeof value === 'string') this.#last = { text: value, files };
+      return files;
     } catch (cause) {
       throw new StashError(
         'COLUMN_UNREADABLE',
@@ -78,8 +83,17 @@ export class Attachment {
     }
   }
 
-  /** What a row names. A column that was not read must never pass for an empty one. */
-  filesIn(row: Row | null | undefined, id: Id): StoredFile[] {
+  /** Undefined if the column cannot be read. */
+  readable(value: unknown): readonly StoredFile[] | undefined {
+    try {
+      return this.decode(value, undefined);
+    } catch {
+      return undefined;
+    }
+  }
+
+  /** The files that a row refers to. A column that was not selected is an error, never an empty one. */
+  filesIn(row: Row | null | undefined, id: Id): readonly StoredFile[] {
     if (!row || row[this.attr] !== undefined) return this.decode(row?.[this.attr], id);
     throw new StashError(
       'COLUMN_MISSING',
@@ -120,7 +134,8 @@ export class Attachment {
     return !processor.types || matchesType(file.type, processor.types);
   }
 
-  canDraw({ type, name, token }: StoredFile): boolean {
+  canDraw({ type, name, token, unmade }: StoredFile): boolean {
+    if (unmade) return false;
     const { engine } = this.model;
     // A row from elsewhere holds whatever type the browser claimed, such as image/pjpeg.
     return engine.reads(type) || (!token && engine.reads(typeOfName(name)));
@@ -133,9 +148,19 @@ export class Attachment {
     );
   }
 
+  replaced(id: Id | undefined): StashError {
+    const message = `${this.label(id)} was replaced or removed meanwhile, and the newer change stands.`;
+    return new StashError('FILE_REPLACED', `${message} Reload the record.`);
+  }
+
   /** The declared styles that this file can have, lazy ones included. */
   stylesFor(file: StoredFile): Style[] {
     return [...this.styles.values()].filter((style) => this.canMake(style, file));
+  }
+
+  /** The declared styles that are made with the upload. */
+  eagerStylesFor(file: StoredFile): Style[] {
+    return this.stylesFor(file).filter(({ lazy }) => !lazy);
   }
 
   plan(styles: readonly Style[], record: object, file: StoredFile): Plan[] {
@@ -145,6 +170,12 @@ export class Attachment {
   /** What `file.stylesHash` is when its styles are current. */
   stylesHash(record: object, file: StoredFile): string | undefined {
     return hashPlans(this.plan(this.stylesFor(file), record, file));
+  }
+
+  /** Differs between two readings of a file whenever these styles would come out differently. */
+  look(record: object, file: StoredFile, styles: readonly Style[] = this.stylesFor(file)): string {
+    // A processor's hash leaves out the framing, which it is given all the same.
+    return JSON.stringify([hashPlans(this.plan(styles, record, file)), file.data?.crop, file.data?.focus]);
   }
 
   describe(problem: Problem, record: object): ValidationIssue {

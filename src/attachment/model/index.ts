@@ -30,6 +30,7 @@ export {
   tenantOf,
   tenantSettings,
 } from './settings.js';
+export { styleName, styleStatus } from './style-status.js';
 export {
   builtStyle,
   hashPlans,

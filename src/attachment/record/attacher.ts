@@ -1,14 +1,15 @@
 import { invalidOption, StashError } from '../../errors.js';
+import { shared } from '../../shared.js';
 import type { Id, Row } from '../format/index.js';
 import { type FileItem, type FileValue, fileItem, fileValue, type StoredFile } from '../format/index.js';
 import type { Attachment } from '../model/index.js';
 import { declarationOf, modelOf } from '../model/index.js';
 import { add, clear, type Edit, FileChanges, onlyIfEmpty, remove, reorder } from './edits.js';
-import type { Entry } from './incoming.js';
+import type { Entry } from './new-file.js';
 
-const attachers = new WeakMap<object, Map<string, Attacher>>();
-/** Items that a gallery handed out, which unlike look-alike objects may be assigned back. */
-const items = new WeakSet<object>();
+const attachers = shared('attachers', () => new WeakMap<object, Map<string, Attacher>>());
+/** The items that galleries have returned. Only these can be assigned back, not objects of the same shape. */
+const items = shared('galleryItems', () => new WeakSet<object>());
 
 export function attacherOf(record: object, attr: string): Attacher {
   let byAttr = attachers.get(record);
@@ -77,7 +78,7 @@ export class Attacher {
     return this.edits.length ? applyEdits(this.edits, () => this.stored) : this.stored;
   }
 
-  /** The same object for as long as it says the same, so that ORMs can compare it and assign it back. */
+  /** The same object until its content changes, so that ORMs can compare it and assign it back. */
   get value(): FileValue | readonly FileItem[] | null {
     const { entries } = this;
     const [first] = entries;
@@ -123,6 +124,14 @@ export class Attacher {
   /** Runs `work` once no transaction of this record is open. */
   afterTransaction(work: (committed: boolean, failure?: unknown) => Promise<void>): Promise<void> {
     return this.attachment.model.adapter.afterTransaction?.(this.record, work) ?? work(true);
+  }
+
+  async isInTransaction(): Promise<boolean> {
+    let hasRun = false;
+    await this.afterTransaction(async () => {
+      hasRun = true;
+    });
+    return !hasRun;
   }
 
   /** Makes an open transaction of this record wait for `work`. */

@@ -1,10 +1,12 @@
 import { invalidOption, StashError, show } from '../../errors.js';
+import { brand } from '../../shared.js';
 import { toUpload } from '../../upload/upload.js';
 import type { Id } from '../format/index.js';
 import { type FileData, type StoredFile, withoutEmpty } from '../format/index.js';
 import type { Attachment, Problem } from '../model/index.js';
 import { isIdentifier } from '../staging/index.js';
-import { type Entry, Incoming, type NewFile } from './incoming.js';
+import { Incoming } from './incoming.js';
+import type { Entry, NewFile } from './new-file.js';
 
 /**
  * A change to an attachment's list of files. It is applied to the row as it is under the lock, not
@@ -12,7 +14,7 @@ import { type Entry, Incoming, type NewFile } from './incoming.js';
  */
 export interface Edit {
   apply(entries: readonly Entry[]): readonly Entry[];
-  /** True when it needs nothing of what was there, so it can also mend an unreadable column. */
+  /** True when it does not need the previous files, so it also works on an unreadable column. */
   replaces?: boolean;
   incoming?: readonly NewFile[];
   /** Why it cannot be applied to these files. */
@@ -35,9 +37,11 @@ export abstract class FileChanges {
   abstract editsFor(attacher: Editable): Edit[];
 }
 
+brand(FileChanges, 'FileChanges');
+
 export const clear = (): Edit => ({ apply: () => [], replaces: true });
 
-/** Goes with a removal by a record that read as empty only because its query left the column out. */
+/** Guards a removal by a record whose query left the column out, and which therefore looked empty. */
 export const onlyIfEmpty = ({ attachment, id }: Editable): Edit => ({
   apply: (entries) => entries,
   problems(stored) {
@@ -50,7 +54,7 @@ export const onlyIfEmpty = ({ attachment, id }: Editable): Edit => ({
   },
 });
 
-/** Nothing, for a value that leaves the attachment untouched. */
+/** Gives no edit for a value that leaves the attachment as it is. */
 export function add(attachment: Attachment, value: unknown): Edit[] {
   const source = isIdentifier(value) ? value : toUpload(value);
   if (!source) return [];

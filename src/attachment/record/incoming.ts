@@ -1,46 +1,32 @@
 import { hasCode } from '../../errors.js';
+
+import { stepsOf } from '../../image/style.js';
+
 import { limiter } from '../../limit.js';
 import { Scratch } from '../../scratch.js';
+import { brand } from '../../shared.js';
 import { cleanName } from '../../upload/names.js';
 import { type Received, receive } from '../../upload/receive.js';
 import { provisional } from '../../upload/sniff/inspect.js';
 import { SpooledUpload } from '../../upload/spooled.js';
 import type { Upload } from '../../upload/upload.js';
-import { type FileData, newToken, QUEUED, randomHex, type StoredFile, stemOf } from '../format/index.js';
+import { type FileData, fileInfo, newToken, randomHex, type StoredFile, stemOf } from '../format/index.js';
 import type { Attachment, Problem } from '../model/index.js';
 import { checkCrop, checkCustom, problemFrom } from '../model/index.js';
 import type { Rendered } from '../staging/index.js';
 import { heldUpload, holdUpload, isIdentifier } from '../staging/index.js';
-import { complete, examine, type LocalFile, reshape, verify } from './examine.js';
-import { renderStyles } from './render.js';
 
-/** A file of an attachment, saved or not. */
-export type Entry = StoredFile & { incoming?: NewFile };
-
-/** Bytes on this machine that a save will stage. */
-export interface NewFile {
-  /** Ready once `check` has found no problem. */
-  readonly path: string;
-  readonly rendered: Rendered;
-  /** Set when the bytes are held in the storage for a later request. */
-  readonly identifier?: string;
-  /** The file that these bytes were made from, and stand in for. */
-  readonly rewrites?: StoredFile;
-  /** `entry` gives the file as the record now has it, with its editable data. */
-  check(record: object, entry: () => StoredFile): Promise<Problem[]>;
-  /** Called when the save was refused. */
-  setAside(force?: boolean): Promise<void>;
-  /** Called once the file is in place, with a way to read it from there. */
-  markSaved?(stored: Upload): Promise<void>;
-  dispose(): Promise<void>;
-}
+import { examine } from './examine.js';
+import type { Entry, NewFile } from './new-file.js';
+import type { LocalFile, Prepared } from './prepare.js';
+import { addMetadata, applySteps, prepareStyles } from './prepare.js';
 
 interface Progress {
   scratch?: Scratch;
   received?: Received & { path: string };
   examined?: LocalFile;
   final?: LocalFile;
-  styles?: { hash: string | undefined; rendered: Rendered };
+  styles?: Prepared & { look: string };
 }
 
 /** Where each file of a form is now, once a save has used up its scratch file or its identifier. */
@@ -49,8 +35,8 @@ export type Successors = Map<Upload | string, Upload>;
 /** Seconds for which a form's file stays held for another record, if the first stored other bytes. */
 const HELD_AFTER_SAVE = 600;
 
-/** Problems that leave a file worth keeping: another crop box, or a quieter moment, mends them. */
-const PASSING = ['crop', 'timeout'];
+/** The file is kept after these, since another crop box or another try may succeed. */
+const RETRYABLE_PROBLEMS = ['crop', 'timeout'];
 
 /** An assigned upload. Each step towards storing it is done once, however often the save is tried. */
 export class Incoming implements NewFile {
@@ -62,7 +48,7 @@ export class Incoming implements NewFile {
   #upload: Upload;
   #file: StoredFile;
   #progress: Progress = {};
-  /** Faults of the file itself, which no change to the record can mend. */
+  /** Problems with the file itself, which no change to the record can fix. */
   #refusal?: Problem[];
   #inspected = false;
   #keepsSpool = false;
@@ -90,9 +76,9 @@ export class Incoming implements NewFile {
     return this.#progress.styles?.rendered ?? new Map();
   }
 
-  /** Whether its own rules have turned it down. */
+  /** Whether the attachment's rules have refused it. */
   get refused(): boolean {
-    return this.problems.some(({ code }) => !PASSING.includes(code));
+    return this.problems.some(({ code }) => !RETRYABLE_PROBLEMS.includes(code));
   }
 
   /** A crop box that came with the upload was drawn before any `original` steps shrank it. */
@@ -112,9 +98,9 @@ export class Incoming implements NewFile {
   }
 
   /** A form's file is held in the storage, so that the visitor need not send it again. */
-  setAside(force = false): Promise<void> {
+  setAside(): Promise<void> {
     return this.#turn(async () => {
-      if (!force && !this.#upload.fromForm && !this.identifier) return;
+      if (!this.#upload.fromForm && !this.identifier) return;
       // A save that was refused for the list as a whole has not looked at its files.
       if (!this.#inspected && !this.refused) {
         this.problems = await this.#admit().then(
@@ -124,7 +110,7 @@ export class Incoming implements NewFile {
       }
       const { received } = this.#progress;
       if (received && !this.refused && !this.identifier) this.identifier = await this.#hold(received);
-      // A stream cannot be read twice, and a change to the record may yet mend the refusal.
+      // A stream cannot be read twice, and a change to the record may still fix the problem.
       if (this.identifier || this.#upload.fromForm) await this.dispose();
     });
   }
@@ -200,7 +186,10 @@ export class Incoming implements NewFile {
 
     const problems = await checkCustom(attachment, record, { ...entry(), ...examined.file }, examined.path);
     if (problems.length) return problems;
-    progress.final ??= await complete(attachment, await reshape(attachment, record, examined, scratch));
+    progress.final ??= await addMetadata(
+      attachment,
+      await this.#applyOriginalSteps(record, examined, scratch),
+    );
     this.#file = { ...progress.final.file, stylesHash: undefined };
 
     if (entry().data?.crop && !this.#file.width) return [{ code: 'crop' }];
@@ -210,18 +199,26 @@ export class Incoming implements NewFile {
     return [];
   }
 
+  /** Makes them again only if the record or the crop box has changed since the last try. */
   async #makeStyles(record: object, local: LocalFile, scratch: Scratch): Promise<void> {
     const { attachment } = this;
-    const { path, file } = local;
-    const hash = attachment.model.options.queue ? QUEUED : attachment.stylesHash(record, file);
-    if (!this.#progress.styles || this.#progress.styles.hash !== hash) {
-      const styles = hash === QUEUED ? [] : attachment.stylesFor(file).filter(({ lazy }) => !lazy);
-      if (styles.every(({ processor }) => processor)) await verify(attachment, local);
-      const plans = attachment.plan(styles, record, file);
-      const rendered = await renderStyles(attachment, { path, type: file.type }, plans, scratch);
-      this.#progress.styles = { hash, rendered };
+    const progress = this.#progress;
+    const look = attachment.look(record, local.file);
+    if (progress.styles?.look !== look) {
+      const isLeftToWorker = attachment.model.options.queue !== undefined;
+      progress.styles = {
+        look,
+        ...(await prepareStyles({ attachment, record }, local, scratch, isLeftToWorker)),
+      };
     }
-    this.#file = { ...this.#file, stylesHash: hash };
+    this.#file = { ...this.#file, stylesHash: progress.styles.file.stylesHash };
+  }
+
+  async #applyOriginalSteps(record: object, local: LocalFile, scratch: Scratch): Promise<LocalFile> {
+    const { original } = this.attachment.options;
+    if (!original) return local;
+    const steps = () => stepsOf(original, { record, file: fileInfo(local.file) });
+    return (await applySteps(this.attachment, local, steps, scratch)) ?? local;
   }
 
   #fail(error: unknown): Promise<Problem[]> | Problem[] {
@@ -240,6 +237,8 @@ export class Incoming implements NewFile {
     return heldUpload(() => this.attachment.holdingPlaces, identifier);
   }
 }
+
+brand(Incoming, 'Incoming');
 
 function rescale(crop: NonNullable<FileData['crop']>, from: StoredFile, to: StoredFile): typeof crop {
   const across = (pixels: number) => Math.floor((pixels * (to.width ?? 1)) / (from.width ?? 1));

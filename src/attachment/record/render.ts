@@ -3,6 +3,7 @@ import { messageOf, StashError } from '../../errors.js';
 import type { Source } from '../../image/engine.js';
 import { allFinished } from '../../limit.js';
 import type { Scratch } from '../../scratch.js';
+import { withTimeout } from '../../time.js';
 import { extensionOf } from '../format/index.js';
 import type { Attachment, Plan } from '../model/index.js';
 import type { Rendered } from '../staging/index.js';
@@ -37,20 +38,17 @@ async function runProcessor(
 
   const stop = new AbortController();
   const late = new StashError('IMAGE_TIMEOUT', `The processor of '${name}' took over ${timeout} ms.`);
-  const timer = setTimeout(() => stop.abort(late), timeout);
-  const stopped = new Promise((_, reject) => stop.signal.addEventListener('abort', () => reject(late)));
   try {
-    await Promise.race([
-      stopped,
-      processor.process({ ...context, input, output: path, signal: stop.signal }),
-    ]);
+    const job = { ...context, input, output: path, signal: stop.signal };
+    await withTimeout(processor.process(job), timeout, () => {
+      stop.abort(late);
+      return late;
+    });
   } catch (cause) {
     if (cause === late) throw late;
     throw new StashError('PROCESSOR_FAILED', `The processor of '${name}' failed: ${messageOf(cause)}`, {
       cause,
     });
-  } finally {
-    clearTimeout(timer);
   }
   await stat(path).catch((cause) => {
     throw new StashError('PROCESSOR_FAILED', `The processor of '${name}' wrote no file to its output.`, {

@@ -1,8 +1,8 @@
 import { invalidOption, StashError } from '../../errors.js';
 import type { FileItem, StoredFile } from '../format/index.js';
-import { ownerOf } from '../format/index.js';
+import { findByKey, ownerOf } from '../format/index.js';
 import { type Attacher, attacherOf } from './attacher.js';
-import type { Entry } from './incoming.js';
+import type { Entry } from './new-file.js';
 
 /** One file of a record, by attribute name or by gallery item. It is looked up anew at each use. */
 export class Target {
@@ -36,7 +36,7 @@ export class Target {
   }
 
   #pick<T extends StoredFile>(files: readonly T[]): T | undefined {
-    return this.key === undefined ? files[0] : files.find(({ key = '' }) => key === this.key);
+    return this.key === undefined ? files[0] : findByKey(files, this.key);
   }
 
   #missing(): never {

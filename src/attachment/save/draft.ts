@@ -94,8 +94,8 @@ export class Draft {
     this.#read(row);
   }
 
-  /** Moves the edits from the record into its column, now that the row has them. Gives the way back. */
-  handOver(values: Row): () => void {
+  /** Moves the edits from the record into its column, now that the row has them. Returns an undo function. */
+  markWritten(values: Row): () => void {
     const { attacher } = this;
     const before = { [attacher.attachment.attr]: attacher.raw ?? null };
     const applied = this.#applied;

@@ -12,8 +12,7 @@ import {
   remove,
   reorder,
 } from '../record/index.js';
-import { fileReplaced } from '../styles/index.js';
-import { amend } from './lifecycle.js';
+import { amend } from './entry-points.js';
 
 export async function addFiles(
   record: object,
@@ -74,7 +73,7 @@ function editSeen(attacher: Attacher, data: Readonly<Record<string, FileDataChan
     const byKey = new Map(stored.map((file) => [file.key, file]));
     for (const file of seen) {
       const current = byKey.get(file.key);
-      if (current ? !sameUpload(current, file) : !attachment.many) throw fileReplaced(attachment, id ?? '');
+      if (current ? !sameUpload(current, file) : !attachment.many) throw attachment.replaced(id);
     }
     return [];
   };

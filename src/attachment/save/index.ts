@@ -1,6 +1,7 @@
+export { ensureStyle } from '../styles/index.js';
+export { runnerFor } from './builder.js';
 export { type Change, rolledBack } from './change.js';
 export { Draft } from './draft.js';
-export { addFiles, editFile, editFiles, removeFile, reorderFiles } from './gallery.js';
 export {
   recordGone,
   resetFiles,
@@ -9,6 +10,6 @@ export {
   stageSave,
   validateFiles,
   writeEdits,
-} from './lifecycle.js';
+} from './entry-points.js';
+export { addFiles, editFile, editFiles, removeFile, reorderFiles } from './gallery.js';
 export { type Leftover, leftovers, recoverStage } from './recover.js';
-export { ensureStyle, runnerFor, streamStyle } from './runner.js';

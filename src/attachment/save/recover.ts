@@ -1,11 +1,11 @@
 import { hasCode, warn } from '../../errors.js';
 import type { Storage } from '../../storage/storage.js';
 import { DAY } from '../../time.js';
-import { type Identity, packId, QUEUED, sameUpload, unpackId } from '../format/index.js';
+import { type Identity, isQueued, packId, sameUpload, unpackId } from '../format/index.js';
 import type { StashModel } from '../model/index.js';
 import { attacherOf } from '../record/index.js';
 import { type Manifest, Stage, settleStage, stagingFolder, sweepUploads } from '../staging/index.js';
-import { announceUpload } from '../styles/index.js';
+import { finishUpload, SavedFile } from '../styles/index.js';
 
 /** A stage that no save of this process is working on. */
 export interface Leftover {
@@ -38,6 +38,13 @@ export function recoverSoon(model: StashModel): void {
   model.recovery.openIn(0);
 }
 
+/** For a COMMIT that got no answer: it may have landed already, or land in a moment. */
+export async function recoverNowAndSoon(model: StashModel): Promise<void> {
+  recoverSoon(model);
+  await recoverIfDue(model);
+  recoverSoon(model);
+}
+
 /** Reads only. A stage whose state cannot be told is reported to `onError` and left alone. */
 export async function* leftovers(
   model: StashModel,
@@ -67,10 +74,9 @@ export async function recoverStage({ stage, manifest, state }: Leftover): Promis
     if (isOpen) return settleStage(stage, manifest, row?.values);
     return void (await stage.drop(manifest.styles));
   });
-  if (!file || (manifest.rewrite && file.stylesHash !== QUEUED)) return;
-  const record = await model.adapter.find(model.Model, id);
-  const attacher = record && attacherOf(record, manifest.attr);
-  if (attacher?.stored.some((each) => sameUpload(each, file))) await announceUpload(attacher, file);
+  if (!file || (manifest.rewrite && !isQueued(file))) return;
+  const saved = await SavedFile.find(model.attachment(manifest.attr), id, (each) => sameUpload(each, file));
+  if (saved) await finishUpload(saved);
 }
 
 /** Each stage's token, with the time of its last write. */

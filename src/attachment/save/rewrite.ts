@@ -1,76 +1,52 @@
 import { StashError } from '../../errors.js';
-import { defaultSteps, type Step } from '../../image/builder/steps.js';
-import { rewritableFormat } from '../../image/probe.js';
+import type { Step } from '../../image/builder/steps.js';
 import { Scratch } from '../../scratch.js';
-import { QUEUED, type StoredFile, sameUpload, withoutEmpty } from '../format/index.js';
-import type { Attacher, Edit, NewFile } from '../record/index.js';
-import { complete, measure, renderStyles } from '../record/index.js';
-import { fileReplaced, withOriginal } from '../styles/index.js';
-import { writeEdits } from './lifecycle.js';
+import type { FileData, StoredFile } from '../format/index.js';
+import { findUpload, isQueued, withoutEmpty } from '../format/index.js';
+import type { Edit, NewFile, Prepared } from '../record/index.js';
+import { addMetadata, applySteps, prepareStyles } from '../record/index.js';
+import type { SavedFile } from '../styles/index.js';
+import { currentHook } from '../styles/index.js';
+import { writeEdits } from './entry-points.js';
 
 /**
- * Replaces an original by the result of `steps`, and remakes its declared styles. It is staged and
- * settled like any upload. Gives the new file, and the step that settles it.
+ * Replaces an original by the result of `steps`, and makes its declared styles again. It is staged and
+ * settled like any upload. Gives the new file, and the function that settles it.
  */
-export async function rewriteOriginal(
-  attacher: Attacher,
-  source: StoredFile,
-  steps: readonly Step[],
-  inHook: boolean,
-) {
+export async function rewriteOriginal(saved: SavedFile, steps: readonly Step[]) {
   const scratch = await Scratch.create();
-  try {
-    const { file, edit } = await prepare(attacher, source, steps, scratch, inHook);
-    return { file, settle: await writeEdits(attacher, [edit]) };
-  } catch (error) {
-    await scratch.dispose();
-    throw error;
-  }
+  const write = async () => {
+    const prepared = await prepareRewrite(saved, steps, scratch);
+    const edit = replaceOriginal(saved, prepared, scratch);
+    return { file: prepared.file, settle: await writeEdits(saved.attacher, [edit]) };
+  };
+  return scratch.disposeOnFailure(write());
 }
 
-async function prepare(
-  attacher: Attacher,
-  source: StoredFile,
-  steps: readonly Step[],
-  scratch: Scratch,
-  inHook: boolean,
-) {
-  const { attachment, record, savedId: id } = attacher;
-  const { model, options, limits } = attachment;
-  const path = scratch.file();
-  const type = await withOriginal(attacher, source, async (original) => {
-    const from = await original.source();
-    const format = await rewritableFormat(from);
-    if (!format) {
-      throw new StashError(
-        'NOT_REWRITABLE',
-        `${attachment.label(id)} (${from.type}) is no raster image, or would lose pages or frames, so it ` +
-          'cannot be replaced in place. Name a style to make.',
-      );
-    }
-    const outputs = [{ path, format, steps: [...defaultSteps(options), ...steps] }];
-    await model.engine.render({ source: from, outputs, timeout: limits.timeout });
-    return from.type;
+async function prepareRewrite(saved: SavedFile, steps: readonly Step[], scratch: Scratch): Promise<Prepared> {
+  const { attacher, attachment, file: source, label } = saved;
+  const rewritten = await saved.original.use(async (fetch) => {
+    const { path, type } = await fetch();
+    const result = await applySteps(attachment, { path, file: { ...source, type } }, () => steps, scratch);
+    if (result) return addMetadata(attachment, result);
+    throw new StashError(
+      'NOT_REWRITABLE',
+      `${label} (${type}) is no raster image, or would lose pages or frames, so it cannot be replaced in ` +
+        'place. Name a style to make.',
+    );
   });
+  const file = { ...rewritten.file, data: dataFor(rewritten.file, source) };
+  // The waiting job names the old bytes, so the new ones need a job of their own.
+  const staysQueued = isQueued(source) && !currentHook(attacher);
+  return prepareStyles(attacher, { path: rewritten.path, file }, scratch, staysQueued);
+}
 
-  const { file } = await complete(attachment, await measure({ path, file: { ...source, type } }));
-  // A crop box means nothing on an image of another size.
-  const fitted = ({ data }: StoredFile) => {
-    const resized = file.width !== source.width || file.height !== source.height;
-    return data?.crop && resized ? withoutEmpty({ ...data, crop: undefined }) : data;
-  };
-  const made = { ...file, data: fitted(source) };
-  // The waiting job names the old bytes, so the new ones are queued in their turn.
-  const staysQueued = source.stylesHash === QUEUED && !inHook;
-  const styles = staysQueued ? [] : attachment.stylesFor(made).filter(({ lazy }) => !lazy);
-  const rendered = await renderStyles(
-    attachment,
-    { path, type },
-    attachment.plan(styles, record, made),
-    scratch,
-  );
-  const stylesHash = staysQueued ? QUEUED : attachment.stylesHash(record, made);
-
+function replaceOriginal(
+  { attachment, id, file: source }: SavedFile,
+  prepared: Prepared,
+  scratch: Scratch,
+): Edit {
+  const { path, rendered, file } = prepared;
   const incoming: NewFile = {
     path,
     rendered,
@@ -80,12 +56,16 @@ async function prepare(
     dispose: () => scratch.dispose(),
   };
   const apply: Edit['apply'] = (entries) => {
-    if (!entries.some((entry) => sameUpload(entry, source))) throw fileReplaced(attachment, id);
-    return entries.map((entry) =>
-      sameUpload(entry, source)
-        ? { ...file, data: fitted(entry), styleNames: entry.styleNames, stylesHash, incoming }
-        : entry,
-    );
+    const current = findUpload(entries, source);
+    if (!current) throw attachment.replaced(id);
+    const replacement = { ...file, data: dataFor(file, current), styleNames: current.styleNames, incoming };
+    return entries.map((entry) => (entry === current ? replacement : entry));
   };
-  return { file, edit: { apply, incoming: [incoming] } };
+  return { apply, incoming: [incoming] };
+}
+
+/** A crop box means nothing on an image of another size. */
+function dataFor(rewritten: StoredFile, { data, width, height }: StoredFile): FileData | undefined {
+  const isResized = rewritten.width !== width || rewritten.height !== height;
+  return data?.crop && isResized ? withoutEmpty({ ...data, crop: undefined }) : data;
 }

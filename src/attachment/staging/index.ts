@@ -13,5 +13,6 @@ export {
   sweepUploads,
   uploadExpired,
 } from './held.js';
-export { publishWaiting, settleStage } from './settle.js';
+export { openStored, statStored } from './read.js';
+export { settleIfWaiting, settleStage } from './settle.js';
 export { type Manifest, type Rendered, Stage, stagingFolder } from './stage.js';

@@ -1,7 +1,15 @@
 import { hasCode } from '../../errors.js';
 import { allFinished } from '../../limit.js';
 import { typeOfName } from '../../upload/names.js';
-import { type Id, ON_DEMAND, QUEUED, type Row, type StoredFile, stemOf, unpackId } from '../format/index.js';
+import {
+  type Id,
+  isQueued,
+  ON_DEMAND,
+  type Row,
+  type StoredFile,
+  stemOf,
+  unpackId,
+} from '../format/index.js';
 import type { Attachment } from '../model/index.js';
 import { type Manifest, Stage } from './stage.js';
 import { sweep } from './sweep.js';
@@ -19,25 +27,29 @@ export async function settleStage(
   const attachment = stage.model.attachment(manifest.attr);
   const files = readableFiles(attachment, stage, row, unpackId(manifest.id));
   const named = files?.find(({ token }) => token === stage.token);
-  if (row && files) await emptyOvertaken(attachment, manifest, files);
-  if (named && (await stage.isWaiting())) await publish(stage, manifest, row, named);
+  if (row && files) await clearReplacedStages(attachment, manifest, files);
+  if (named && (await stage.isWaiting())) await moveIntoPlace(stage, manifest, row, named);
   else if (files) await sweep(stage, manifest, row);
   // Until the job is queued, only the manifest would tell recovery that one is due.
-  if (named?.stylesHash !== QUEUED) await stage.drop(manifest.styles);
+  if (!named || !isQueued(named)) await stage.drop(manifest.styles);
   return named;
 }
 
 /** Publishes the stage that a locked row names, if its owner has not yet. The owner still tidies up. */
-export async function publishWaiting(attachment: Attachment, row: Row, file: StoredFile): Promise<void> {
+export async function settleIfWaiting(attachment: Attachment, row: Row, file: StoredFile): Promise<void> {
   const stage = Stage.of(attachment, file);
   const manifest = (await stage?.isWaiting()) && (await stage?.readManifest());
   if (!stage || !manifest) return;
-  await emptyOvertaken(attachment, manifest, attachment.filesIn(row, unpackId(manifest.id)));
-  await publish(stage, manifest, row, file);
+  await clearReplacedStages(attachment, manifest, attachment.filesIn(row, unpackId(manifest.id)));
+  await moveIntoPlace(stage, manifest, row, file);
 }
 
-/** An earlier settler that has lost its lock, or a killed one's last request, must find nothing to move. */
-async function emptyOvertaken(attachment: Attachment, { removed }: Manifest, files: readonly StoredFile[]) {
+/** Deletes the replaced uploads' staged files, so that a delayed move cannot overwrite this one. */
+async function clearReplacedStages(
+  attachment: Attachment,
+  { removed }: Manifest,
+  files: readonly StoredFile[],
+) {
   const overtaken = removed.filter((old) => !files.some(({ token }) => token === old.token));
   await allFinished(overtaken.map(async (old) => Stage.of(attachment, old)?.empty()));
 }
@@ -52,7 +64,7 @@ function readableFiles(attachment: Attachment, stage: Stage, row: Row | undefine
   }
 }
 
-async function publish(stage: Stage, manifest: Manifest, row: Row | undefined, file: StoredFile) {
+async function moveIntoPlace(stage: Stage, manifest: Manifest, row: Row | undefined, file: StoredFile) {
   const attachment = stage.model.attachment(manifest.attr);
   const id = unpackId(manifest.id);
   const { styles = [] } = manifest;

@@ -1,4 +1,3 @@
-export { announceUpload, currentHook, withOriginal } from './hook.js';
-export { fileReplaced, openStored, statStored } from './read.js';
-export { isStale, presentStyles, refreshStyles, remakeStyles, runStyleJob } from './refresh.js';
-export { publish, renderLater, restyle } from './restyle.js';
+export { currentHook, ensureStyle, finishUpload, savedFile } from './hook.js';
+export { refreshStyles, remakeStyles, runStyleJob } from './refresh.js';
+export { SavedFile } from './saved-file.js';

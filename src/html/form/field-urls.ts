@@ -1,6 +1,7 @@
-import { fileUrl, handlerUrl, styleName, versionOf } from '../../attachment/access/index.js';
+import { fileUrl, handlerUrl, versionOf } from '../../attachment/access/index.js';
 import { QUEUED, type StoredFile } from '../../attachment/format/index.js';
 import type { Attachment } from '../../attachment/model/index.js';
+import { styleName } from '../../attachment/model/index.js';
 import type { Attacher } from '../../attachment/record/index.js';
 import { outputSize } from '../../image/style.js';
 import type { FieldItem } from './field-state.js';

@@ -1,6 +1,7 @@
-import { type Grant, styleName, verifyQuery } from '../../attachment/access/index.js';
+import { type Grant, verifyQuery } from '../../attachment/access/index.js';
 import { fileInfo, nameOf } from '../../attachment/format/index.js';
 import type { StashModel } from '../../attachment/model/index.js';
+import { styleName } from '../../attachment/model/index.js';
 import type { Gate } from '../authorize.js';
 import { notFound, RequestError } from '../errors.js';
 import { type Located, locateByLayout, locateByRoute } from './locate.js';

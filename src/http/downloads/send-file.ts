@@ -1,9 +1,9 @@
-import { downloadName, styleName, versionOf } from '../../attachment/access/index.js';
-import { type FileItem, type StoredFile, sameUpload } from '../../attachment/format/index.js';
+import { downloadName, versionOf } from '../../attachment/access/index.js';
+import type { FileItem, StoredFile } from '../../attachment/format/index.js';
+import { styleStatus } from '../../attachment/model/index.js';
 import type { Attacher } from '../../attachment/record/index.js';
 import { Target } from '../../attachment/record/index.js';
-import { ensureStyle } from '../../attachment/save/index.js';
-import { statStored } from '../../attachment/styles/index.js';
+import { SavedFile } from '../../attachment/styles/index.js';
 import { hasCode } from '../../errors.js';
 import { typeOfName } from '../../upload/names.js';
 import { notFound, RequestError } from '../errors.js';
@@ -56,19 +56,17 @@ export async function sendStored(
   { style, download }: SendFileOptions,
   cacheControl: string,
 ): Promise<Response> {
-  const { attachment, savedId: id } = attacher;
-  const name = styleName(attacher, file, style);
-  const declared = name === undefined ? undefined : attachment.styles.get(name);
-  const isMadeOnRequest = declared ? declared.lazy && attachment.canMake(declared, file) : name !== style;
+  const { attachment } = attacher;
+  const saved = new SavedFile(attacher, file);
+  const { name, kind } = style ? styleStatus(attachment, file, style) : { name: undefined, kind: undefined };
 
   const locate = async () => {
-    const found = await statStored(attachment, id, file, name);
-    if (found || !style || !isMadeOnRequest) return found;
-    await ensureStyle(attacher, file, style).catch((error) => {
+    const found = await saved.stat(name);
+    if (found || !style || (kind !== 'lazy' && kind !== 'onDemand')) return found;
+    await saved.ensureStyle(style).catch((error) => {
       throw hasCode(error, ...UNMAKEABLE) ? notFound() : error;
     });
-    // Under a layout, only the column as it is now lists the new style.
-    return statStored(attachment, id, attacher.stored.find((each) => sameUpload(each, file)) ?? file, name);
+    return saved.stat(name);
   };
   return send(request, {
     storage: attachment.storage,

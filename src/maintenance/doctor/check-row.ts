@@ -1,13 +1,7 @@
-import {
-  encodeColumn,
-  isRubyColumn,
-  QUEUED,
-  type StoredFile,
-  sameUpload,
-} from '../../attachment/format/index.js';
+import { encodeColumn, isQueued, isRubyColumn } from '../../attachment/format/index.js';
 import type { StashModel } from '../../attachment/model/index.js';
-import { type Attacher, attacherOf } from '../../attachment/record/index.js';
-import { presentStyles, refreshStyles, statStored } from '../../attachment/styles/index.js';
+import type { Attacher } from '../../attachment/record/index.js';
+import { refreshStyles, SavedFile } from '../../attachment/styles/index.js';
 import { hasCode, messageOf } from '../../errors.js';
 import { expectedStyles } from '../expected.js';
 import { belongsToRelative } from '../models.js';
@@ -30,15 +24,15 @@ export async function checkAttachment(
       const message = `${attachment.label(id)} is in Ruby's notation.`;
       await findings.mend({ ...where, kind: 'ruby-column', status: 'note', message }, () => toJson(attacher));
     }
-    for (const file of files) {
-      if (!(await diagnose(attacher, file)) || (await belongsToRelative(attacher, file, models))) continue;
+    for (const saved of SavedFile.all(attacher, files)) {
+      if (!(await diagnose(saved)) || (await belongsToRelative(saved, models))) continue;
       // The row was read a while ago, and the application may have changed it since.
-      const fresh = await reread(attacher, file);
-      const trouble = fresh && (await diagnose(...fresh));
+      const fresh = await saved.reread();
+      const trouble = fresh && (await diagnose(fresh));
       if (!fresh || !trouble) continue;
       const isAboutStyles = trouble.kind === 'missing-style' || trouble.kind === 'queued';
       if (!isAboutStyles) findings.add({ ...where, ...trouble });
-      else await findings.mend({ ...where, ...trouble }, () => refreshStyles(...fresh, { missing: true }));
+      else await findings.mend({ ...where, ...trouble }, () => refreshStyles(fresh, { missing: true }));
     }
     return files.length;
   } catch (error) {
@@ -48,40 +42,32 @@ export async function checkAttachment(
   }
 }
 
-async function diagnose(attacher: Attacher, file: StoredFile): Promise<Finding | undefined> {
-  const { attachment, savedId: id } = attacher;
-  const label = attachment.label(id);
-  const key = attachment.keyOf(id, file);
-  const original = await statStored(attachment, id, file);
+async function diagnose(saved: SavedFile): Promise<Finding | undefined> {
+  const { file, label } = saved;
+  const key = saved.key();
+  const original = await saved.stat();
   if (!original)
     return { kind: 'missing-file', status: 'fault', key, message: `${label} has no file at ${key}.` };
   if (original.size !== file.size) {
     const message = `${label} should have ${file.size} bytes, but ${key} has ${original.size}.`;
     return { kind: 'wrong-size', status: 'fault', key, message };
   }
-  if (file.stylesHash === QUEUED) {
+  if (isQueued(file)) {
     const status = Date.now() - original.modified.getTime() > QUEUE_PATIENCE ? 'fault' : 'note';
     const message = `${label} has waited for a worker since ${original.modified.toISOString()}.`;
     return { kind: 'queued', status, key, message };
   }
 
-  const expected = expectedStyles(attacher, file);
-  const present = expected.length ? await presentStyles(attacher, file) : [];
+  const expected = expectedStyles(saved);
+  const present = expected.length ? await saved.presentStyles() : [];
   const absent: string[] = [];
   // A style that is not in place may still be staged.
   for (const style of expected) {
-    if (!present.includes(style) && !(await statStored(attachment, id, file, style))) absent.push(style);
+    if (!present.includes(style) && !(await saved.stat(style))) absent.push(style);
   }
   if (!absent.length) return undefined;
   const message = `${label} lacks ${absent.join(', ')}.`;
-  return { kind: 'missing-style', status: 'fault', key: attachment.keyOf(id, file, absent[0]), message };
-}
-
-async function reread({ attachment, savedId: id }: Attacher, file: StoredFile) {
-  const record = await attachment.model.adapter.find(attachment.model.Model, id);
-  const attacher = record && attacherOf(record, attachment.attr);
-  const current = attacher?.stored.find((each) => sameUpload(each, file));
-  return attacher && current && ([attacher, current] as const);
+  return { kind: 'missing-style', status: 'fault', key: saved.key(absent[0]), message };
 }
 
 function toJson({ attachment, savedId: id }: Attacher): Promise<void> {

@@ -3,8 +3,9 @@ import { allFinished } from '../../limit.js';
 import { ValidationError, type ValidationIssue } from '../model/index.js';
 import type { Edit } from '../record/index.js';
 import { type Attacher, attachersOf } from '../record/index.js';
-import { type Change, FileChange, rolledBack } from './change.js';
+import { type Change, rolledBack } from './change.js';
 import { Draft } from './draft.js';
+import { Save } from './save.js';
 
 /** Receives, inspects and validates the record's new files, and makes their styles. Stores nothing. */
 export async function validateFiles(record: object): Promise<ValidationIssue[]> {
@@ -12,9 +13,9 @@ export async function validateFiles(record: object): Promise<ValidationIssue[]> 
 }
 
 /** Call it when a save is refused: it holds a form's files for `fileField` to offer again. */
-export async function setFilesAside(record: object, force = false): Promise<void> {
+export async function setFilesAside(record: object): Promise<void> {
   const incoming = attachersOf(record).flatMap((attacher) => new Draft(attacher).incoming);
-  await allFinished(incoming.map((each) => each.setAside(force)));
+  await allFinished(incoming.map((each) => each.setAside()));
 }
 
 /**
@@ -39,13 +40,13 @@ export async function stageSave(
   }
   for (const { attacher } of drafts) attacher.uploaded = false;
   const changed = drafts.filter(({ edits }) => edits.length);
-  return new FileChange(record, changed).stage();
+  return new Save(record, changed).stage();
 }
 
 /** Begins the deletion of the record's row. */
 export function stageDestroy(record: object): Change {
   const drafts = attachersOf(record).map((attacher) => new Draft(attacher, []));
-  return new FileChange(record, drafts, 'destroy');
+  return new Save(record, drafts, 'destroy');
 }
 
 /** Drops unsaved uploads, as a reload should. */
@@ -53,11 +54,11 @@ export async function resetFiles(record: object): Promise<void> {
   await Promise.all(attachersOf(record).map((attacher) => attacher.reset()));
 }
 
-/** Saves these edits alone, at once, with none of the ORM's hooks. Gives the step that settles them. */
+/** Saves these edits alone, at once, with none of the ORM's hooks. Gives the function that settles them. */
 export async function writeEdits(attacher: Attacher, edits: readonly Edit[]): Promise<() => Promise<void>> {
   const { record, attachment, savedId: id } = attacher;
   const draft = new Draft(attacher, edits);
-  const change = new FileChange(record, [draft]);
+  const change = new Save(record, [draft]);
   const settle = (failure?: unknown) =>
     attacher.afterTransaction((committed, ending) => {
       if (!committed) change.undo();
