@@ -1,20 +1,22 @@
 import sharp from 'sharp';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { engineTest, renderFiles, renderOne, sourceOf } from '../support/engines.js';
+import { engines, engineTest, renderFiles, renderOne, sourceOf } from '../support/engines.js';
 import {
   assertColor,
   assertQuarters,
   BLUE,
+  CLEAR,
   drawImage,
   GREEN,
+  paint,
   psnr,
   RED,
   readImage,
   saveImage,
   YELLOW,
 } from '../support/images.js';
-import { magick, texture } from './fixtures.js';
+import { heicGrid, magick, texture } from './fixtures.js';
 
 async function hugeJpeg(width, height, orientation = 1) {
   const image = sharp(await drawImage()).resize(width, height, { fit: 'fill', kernel: 'nearest' });
@@ -49,6 +51,93 @@ engineTest('a panorama wider than the stock policy allows is checked, fitted and
   assertColor(cropped.pixel(97, 97), RED);
   assertColor(cropped.pixel(102, 102), YELLOW);
 });
+
+const screenshot = await sourceOf(
+  sharp(await drawImage())
+    .resize(1170, 17_000, { fit: 'fill', kernel: 'nearest' })
+    .png()
+    .toBuffer(),
+);
+
+engineTest(
+  'a screenshot longer than the stock policy allows is checked, fitted and cropped',
+  async (engine) => {
+    await renderFiles(engine, screenshot, {});
+    const styles = { 'a.jpg': '1600x1600>', 'b.jpg': '200x200#', 'c.jpg': '1150x630#' };
+    const made = await Promise.all(
+      (await renderFiles(engine, screenshot, styles)).map((path) => readImage(path)),
+    );
+    assert.equal(
+      made.map(({ size }) => size),
+      ['110x1600', '200x200', '1150x630'],
+    );
+    for (const image of made) assertQuarters(image);
+    assertColor(made[2].pixel(569, 309), RED);
+    assertColor(made[2].pixel(581, 321), YELLOW);
+  },
+);
+
+test('a PNG of any kind looks the same read in parts as read whole', async () => {
+  const long = texture(24, 16_400);
+  const translucent = paint(16_400, 24, (x, y) => [x % 200, 10 * y, 90, x % 3000 < 1500 ? 255 : 0]);
+  for (const image of [
+    long.clone().png({ adaptiveFiltering: true }),
+    long.clone().png({ palette: true, colours: 16, effort: 1 }),
+    long.clone().toColourspace('grey16').png({ adaptiveFiltering: true }),
+    translucent.png({ adaptiveFiltering: true }),
+  ]) {
+    const source = await sourceOf(image.toBuffer());
+    const [parts, whole] = await Promise.all(engines.map((engine) => renderOne(engine, source, '8200x8200')));
+    assert.ok(psnr(parts, whole) > 30, `${psnr(parts, whole)} dB`);
+  }
+});
+
+test('a HEIC longer than the stock policy allows is read in parts, upright', async () => {
+  const source = await sourceOf(heicGrid({ width: 16_320, height: 1000, turns: 3 }));
+  const image = await renderOne(engines[0], source, '1632x1632');
+  assert.is(image.size, '100x1632');
+  assertColor(image.pixel(53, 47), RED);
+  for (const [x, y] of [
+    [44, 47],
+    [53, 56],
+    [99, 1631],
+  ])
+    assertColor(image.pixel(x, y), BLUE);
+});
+
+engineTest(
+  'a large GIF keeps its frames, their timing, and what each leaves on the canvas',
+  async (engine) => {
+    // Each frame adds a square. The third is the last of a batch, and is wiped away again.
+    const frames = [0, 1, 2, 3, 4, 5, 6].flatMap((index) => [
+      ...[
+        '(',
+        '-size',
+        '200x200',
+        index % 2 ? 'xc:blue' : 'xc:red',
+        '-bordercolor',
+        'none',
+        '-border',
+        '4',
+        '-set',
+        'page',
+        `2000x1400+${250 * index}+0`,
+      ],
+      ...['-set', 'delay', `${10 + index}`, '-set', 'dispose', index === 2 ? 'Background' : 'None', ')'],
+    ]);
+    const { path, size, delay, loop } = await renderOne(
+      engine,
+      magick('gif', ...frames, '-loop', '3'),
+      '200w',
+      'webp',
+    );
+    assert.equal([size, delay, loop], ['200x140', [100, 110, 120, 130, 140, 150, 160], 3]);
+    const last = await readImage(path, 6);
+    for (const [index, color] of [RED, BLUE, CLEAR, BLUE, RED, BLUE, RED, CLEAR].entries())
+      assertColor(last.pixel(25 * index + 10, 10), color, 12, `in square ${index}`);
+    assertColor((await readImage(path, 2)).pixel(60, 10), RED);
+  },
+);
 
 engineTest('planned styles stay within 35 dB of plain convert', async (engine) => {
   const path = saveImage(detailed, 'photo.jpg');

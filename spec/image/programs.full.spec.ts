@@ -1,5 +1,5 @@
 import { readFileSync, symlinkSync, writeFileSync } from 'node:fs';
-import { basename, delimiter, join } from 'node:path';
+import { basename, join } from 'node:path';
 import sharp from 'sharp';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
@@ -17,23 +17,13 @@ import {
   saveImage,
 } from '../support/images.js';
 import { tempFolder } from '../support/temp.js';
-import { magick, twoPagePdf } from './fixtures.js';
+import { magick, twoPagePdf, withPath } from './fixtures.js';
 
 const real = await describeImageMagick();
 
 function script(folder, name, body) {
   writeFileSync(join(folder, name), `#!/bin/sh\n${body}\n`, { mode: 0o755 });
   return join(folder, name);
-}
-
-async function withPath(folders, work) {
-  const { PATH } = process.env;
-  process.env.PATH = folders.join(delimiter);
-  try {
-    return await work();
-  } finally {
-    process.env.PATH = PATH;
-  }
 }
 
 /** An engine whose ImageMagick answers `-version`, and otherwise runs these shell commands. */

@@ -22,7 +22,7 @@ export interface Input {
 /** ImageMagick's decoder for each sniffed type. It is never shown a vector or script format. */
 export const CODERS: ReadonlyMap<string, string> = new Map([...RASTER_TYPES, [ICO, 'ico'], [PSD, 'psd']]);
 
-type Demand = Pick<Plan, 'needs' | 'animated'>;
+export type Demand = Pick<Plan, 'needs' | 'animated'>;
 
 /** Below this length, decoding twice the size that is needed costs little and keeps fine detail. */
 const CHEAP_LENGTH = 1600;

@@ -9,7 +9,7 @@ import { sameSize, scaled } from '../plan/size.js';
 import { readHeader } from '../probe.js';
 import { planArgs } from './command.js';
 import { workingSize } from './large.js';
-import { CODERS, type Input, inputOf, loadArgs, readArgs } from './load.js';
+import { CODERS, type Demand, type Input, inputOf, loadArgs, readArgs } from './load.js';
 import type { Assets } from './operations.js';
 import type { Session } from './session.js';
 import { type Writing, writing } from './write.js';
@@ -18,8 +18,7 @@ import { type Writing, writing } from './write.js';
 const NOT_THE_IMAGE = /delegate|security policy|unable to (load|open)|unsupported codec|no space|was killed/i;
 
 /** Decodes the source and nothing else, so that whatever goes wrong is the source's fault. */
-async function verify(input: Input, session: Session): Promise<void> {
-  const demand = { needs: { width: 1, height: 1 }, animated: isAnimation(input.header) };
+async function verify(input: Input, demand: Demand, session: Session): Promise<void> {
   const args = ['-respect-parentheses', ...(await readArgs(input, demand, session)), 'null:'];
   try {
     await session.run(args);
@@ -42,7 +41,12 @@ async function runPlan(input: Input, plan: Plan, assets: Assets, session: Sessio
     return next.args;
   };
   const load = await loadArgs(input, plan, session);
-  await session.run(['-respect-parentheses', ...load, ...planArgs(plan, assets, write), 'null:']);
+  await session
+    .run(['-respect-parentheses', ...load, ...planArgs(plan, assets, write), 'null:'])
+    .catch(async (error) => {
+      if (error instanceof ImageFailure) await verify(input, plan, session);
+      throw error;
+    });
   for (const { finish } of writings) await finish?.();
 }
 
@@ -56,7 +60,8 @@ export async function render(
   const header = coder && (await readHeader(source));
   if (!coder || !header) throw unreadable('ImageMagick', source.type);
   const input = await inputOf(source.path, coder, header, session);
-  if (outputs.length === 0) return verify(input, session);
+  if (outputs.length === 0)
+    return verify(input, { needs: { width: 1, height: 1 }, animated: isAnimation(header) }, session);
 
   const attempt = async (from: Input, rewrite?: Rewrite) => {
     for (const plan of planJob(from.header, outputs, rewrite)) {
@@ -70,7 +75,6 @@ export async function render(
     if (hasCode(error, 'IMAGE_TOO_LARGE') && !sameSize(smaller, header))
       return attempt(input, startFrom(smaller));
     if (!(error instanceof ImageFailure)) throw error;
-    await verify(input, session);
     // Browsers show an image whose profile is broken as if it had none.
     if (!header.icc || !/profile\.c|lcms/i.test(error.stderr)) throw error;
     await attempt({ ...input, header: { ...header, icc: undefined } });
