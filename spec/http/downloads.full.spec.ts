@@ -2,6 +2,7 @@ import { disk, memory } from 'stash-magic';
 import { createHandler, sendFile } from 'stash-magic/http';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
+import { labelled } from '../maintenance/support.js';
 import { tempFolder } from '../support/temp.js';
 import { failure, textFile } from '../support/treasures.js';
 import { site } from './site.js';
@@ -44,6 +45,40 @@ test('an ETag gives 304 until the file is replaced', async () => {
   await record.update({ map: textFile('9876543210') });
   assert.is(await (await get(PATH, { 'if-none-match': etag })).text(), '9876543210');
   assert.is(await (await get(PATH, { 'if-range': etag, range: 'bytes=5-' })).text(), '9876543210');
+});
+
+test('If-Match and If-Unmodified-Since give 412 once the file has changed', async () => {
+  const { get, record } = await stocked();
+  const etag = (await get(PATH, {}, 'HEAD')).headers.get('etag');
+  const [past, future] = [-60_000, 60_000].map((offset) => new Date(Date.now() + offset).toUTCString());
+  for (const [headers, status] of [
+    [{ 'if-match': `"x", ${etag}` }, 206],
+    [{ 'if-match': '*' }, 206],
+    [{ 'if-match': `W/${etag}` }, 412],
+    [{ 'if-match': '"x"', 'if-none-match': etag }, 412],
+    [{ 'if-match': '"x"', range: 'bytes=99-' }, 412],
+    [{ 'if-match': etag, 'if-unmodified-since': past }, 206],
+    [{ 'if-unmodified-since': future }, 206],
+    [{ 'if-unmodified-since': past }, 412],
+    [{ 'if-unmodified-since': 'Sunday, 06-Nov-94 08:49:37 GMT' }, 412],
+    [{ 'if-unmodified-since': 'Sun Nov  6 08:49:37 1994' }, 412],
+    [{ 'if-unmodified-since': '1' }, 206],
+  ]) {
+    assert.is((await get(PATH, { range: 'bytes=5-', ...headers })).status, status, JSON.stringify(headers));
+  }
+  await record.update({ map: textFile('9876543210') });
+  const resumed = await get(PATH, { range: 'bytes=5-', 'if-match': etag });
+  assert.equal([resumed.status, await resumed.text()], [412, '']);
+  assert.is((await get(PATH, { 'if-match': etag }, 'HEAD')).status, 412);
+});
+
+test('a declared style that is missing is made again', async () => {
+  const storage = memory();
+  const { get } = await stocked({ storage, styles: { 'a.txt': labelled('a') } });
+  await storage.delete(['Treasure/1/map.a.txt']);
+  assert.is(await (await get('/stash/Treasure/1/map.a.txt')).text(), 'a 0123456789');
+  await storage.delete(['Treasure/1/map.a.txt', 'Treasure/1/map.txt']);
+  assert.is((await get('/stash/Treasure/1/map.a.txt')).status, 404);
 });
 
 test('ranges', async () => {

@@ -1,3 +1,4 @@
+// Peers: oldest
 import { execFile } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';

@@ -1,3 +1,4 @@
+// Peers: oldest
 import { randomBytes } from 'node:crypto';
 import { copyFile } from 'node:fs/promises';
 import { buffer } from 'node:stream/consumers';

@@ -5,7 +5,7 @@ import { styleName } from '../../attachment/model/index.js';
 import type { Gate } from '../authorize.js';
 import { notFound, RequestError } from '../errors.js';
 import { type Located, locateByLayout, locateByRoute } from './locate.js';
-import { cacheControlOf, sendStored } from './send-file.js';
+import { cacheControlOf, type DownloadOptions, sendStored } from './send-file.js';
 
 /** The paths under which files are asked for: the handler's own, and those of public storages on this site. */
 export function filePrefixes(models: readonly StashModel[], base: string): string[] {
@@ -33,6 +33,7 @@ export async function download(
   models: readonly StashModel[],
   escapedPath: string,
   gate: Gate,
+  options: DownloadOptions = {},
 ): Promise<Response | undefined> {
   const url = new URL(request.url);
   const path = unescapePath(escapedPath);
@@ -53,11 +54,12 @@ export async function download(
     if (refusal) return refusal;
   }
 
-  const { geometry, download } = isCovered ? grant : {};
+  const { geometry, download, expires } = isCovered ? grant : {};
   // The file has been replaced by one of another format.
   if (geometry && styleName(attacher, file, geometry) !== style) throw notFound();
   const cacheControl = cacheControlOf(attacher, file, style, url);
-  return sendStored(request, attacher, file, { style: geometry ?? style, download }, cacheControl);
+  const asked = { style: geometry ?? style, download, expires: expires ? Number(expires) : undefined };
+  return sendStored(request, attacher, file, { ...options, ...asked }, cacheControl);
 }
 
 function routeOf({ attacher: { attachment, savedId }, file, style }: Located): string {

@@ -1,23 +1,43 @@
 import { downloadName, versionOf } from '../../attachment/access/index.js';
-import type { FileItem, StoredFile } from '../../attachment/format/index.js';
+import { type FileItem, fileInfo, type StoredFile } from '../../attachment/format/index.js';
 import { styleStatus } from '../../attachment/model/index.js';
 import type { Attacher } from '../../attachment/record/index.js';
 import { Target } from '../../attachment/record/index.js';
 import { SavedFile } from '../../attachment/styles/index.js';
+import { checkNumber } from '../../check.js';
 import { hasCode } from '../../errors.js';
-import { typeOfName } from '../../upload/names.js';
+import type { ByteRange, StoredObject } from '../../storage/storage.js';
+import { isActiveType, typeOfName } from '../../upload/names.js';
 import { notFound, RequestError } from '../errors.js';
-import { send } from './send.js';
+import { checkRedirect, type Redirect, redirectTo } from './redirect.js';
+import { ifMissing, isShown, send } from './send.js';
 
-interface SendFileOptions {
-  /** A style's name or a geometry string. One that is lazy or on demand is made first. */
+export interface DownloadOptions {
+  /** Sends the visitor to the storage or a CDN, in place of streaming the file. */
+  redirect?: Redirect;
+  /** Milliseconds after which a download whose client reads nothing is closed. Default: 60,000. */
+  idleTimeout?: number;
+}
+
+interface SendFileOptions extends DownloadOptions {
+  /** A style's name or a geometry string. One that is not stored yet is made first. */
   style?: string;
   /** Sends the file as a download: under this name, or with `true` under the uploaded one. */
   download?: string | boolean;
 }
 
-/** What says that no such picture can be had of this file, as opposed to a fault of the server. */
+/** Errors that mean the style cannot be made from this file. They give a 404, not a server error. */
 const UNMAKEABLE = ['FILE_REPLACED', 'FILE_MISSING', 'NOT_AN_IMAGE', 'IMAGE_CORRUPT', 'IMAGE_TOO_LARGE'];
+
+const MADE_ON_REQUEST = ['declared', 'lazy', 'onDemand'];
+/** Seconds for which a redirect's signed URL works. */
+const REDIRECT_LIFE = 900;
+
+export function checkDownloadOptions({ redirect, idleTimeout }: DownloadOptions): DownloadOptions {
+  checkRedirect(redirect);
+  if (idleTimeout !== undefined) checkNumber('idleTimeout', idleTimeout, 1, Infinity);
+  return { redirect, idleTimeout };
+}
 
 /** Answers with a record's file from a route of your own, which has decided who may have it. */
 export async function sendFile(
@@ -26,6 +46,7 @@ export async function sendFile(
   which: string | FileItem,
   options: SendFileOptions = {},
 ): Promise<Response> {
+  checkDownloadOptions(options);
   const target = new Target(record, which);
   try {
     return await sendStored(request, target.attacher, target.saved(true), options, 'private, no-cache');
@@ -44,36 +65,62 @@ export function cacheControlOf(
 ) {
   const { storage, model } = attachment;
   if (!storage.url || url.searchParams.has('expires')) return 'private, no-cache';
-  // A replacement takes the old file's name, so only a URL that names the version can be kept unasked.
+  // A replacement takes the old file's name, so only a URL that names the version can be cached for good.
   const isVersioned = model.options.versionUrls && url.searchParams.get('v') === versionOf(file, style);
   return isVersioned ? 'public, max-age=31536000, immutable' : 'public, no-cache';
 }
 
+/** `expires` is when the visitor's own link ends, in Unix seconds. */
 export async function sendStored(
   request: Request,
   attacher: Attacher,
   file: StoredFile,
-  { style, download }: SendFileOptions,
+  { style, download, redirect, idleTimeout, expires = Infinity }: SendFileOptions & { expires?: number },
   cacheControl: string,
 ): Promise<Response> {
-  const { attachment } = attacher;
+  const { attachment, record } = attacher;
+  const { storage, attr, model } = attachment;
   const saved = new SavedFile(attacher, file);
-  const { name, kind } = style ? styleStatus(attachment, file, style) : { name: undefined, kind: undefined };
+  const { name, kind = '' } = style ? styleStatus(attachment, file, style) : {};
+  const type = name ? typeOfName(name) : file.type;
+  const saveAs = typeof download === 'string' && download ? download : downloadName(attacher, file, name);
 
-  const locate = async () => {
-    const found = await saved.stat(name);
-    if (found || !style || (kind !== 'lazy' && kind !== 'onDemand')) return found;
+  async function readOrMake<T>(read: () => Promise<T | null>): Promise<T | null> {
+    const found = await read();
+    if (found || !style || !MADE_ON_REQUEST.includes(kind)) return found;
     await saved.ensureStyle(style).catch((error) => {
       throw hasCode(error, ...UNMAKEABLE) ? notFound() : error;
     });
-    return saved.stat(name);
-  };
+    return read();
+  }
+
+  async function sendElsewhere({ key }: StoredObject): Promise<Response | undefined> {
+    // A file that is still staged is not public, and is about to move.
+    if (!redirect || key !== saved.key(name)) return undefined;
+    return redirectTo(request, storage, redirect, {
+      key,
+      record,
+      attr,
+      style: name,
+      file: fileInfo(file),
+      expiresIn: Math.max(1, Math.min(REDIRECT_LIFE, Math.floor(expires - Date.now() / 1000))),
+      download: download || !isShown(type) ? saveAs : undefined,
+    });
+  }
+
+  // Only this server can add the sandbox that HTML and SVG need.
+  const mayRedirect = !isActiveType(type) && (redirect === true ? storage.signedUrl : redirect);
   return send(request, {
-    storage: attachment.storage,
-    locate,
-    type: name ? typeOfName(name) : file.type,
-    name: typeof download === 'string' && download ? download : downloadName(attacher, file, name),
+    storage,
+    locate: () => readOrMake(() => saved.stat(name)),
+    open: (range?: ByteRange) => readOrMake(() => saved.open(name, range).catch(ifMissing)),
+    size: name ? undefined : file.size,
+    redirect: mayRedirect ? sendElsewhere : undefined,
+    type,
+    name: saveAs,
     download: Boolean(download),
     cacheControl,
+    idleTimeout,
+    subject: { model: model.name, id: attacher.id, attr, style: name },
   });
 }

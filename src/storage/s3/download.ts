@@ -5,6 +5,7 @@ import { withTimeout } from '../../time.js';
 import type { ByteRange } from '../storage.js';
 import type { Address, Connection } from './connection.js';
 
+const LARGEST_OBJECT = 2 ** 46;
 /** A file of this size frees its socket at once, whether or not anyone reads it. */
 const READ_AHEAD = 64 * 1024;
 /** Milliseconds for which a download may hold one of the client's pooled sockets. */
@@ -12,7 +13,7 @@ const POOLED_FOR = 100;
 
 /** A GetObject whose body fails when S3 stalls, and never keeps other requests waiting for a socket. */
 export async function download(connection: Connection, address: Address, range?: ByteRange) {
-  const Range = range && `bytes=${range.start}-${Number.isSafeInteger(range.end) ? range.end : ''}`;
+  const Range = range && `bytes=${range.start}-${range.end < LARGEST_OBJECT ? range.end : ''}`;
   const command = new GetObjectCommand({ ...address, Range });
   // The SDK may wrap the response in a checksum stream, which passes on neither errors nor `destroy`.
   let raw: IncomingMessage | undefined;
