@@ -8,6 +8,8 @@ export {
 } from './attachment/model/index.js';
 export type { FileChanges, FileDataChanges } from './attachment/record/index.js';
 export { StashError } from './errors.js';
+export { responsive } from './html/image/responsive.js';
+export type { FieldProps } from './html/markup.js';
 export type { ImageBuilder } from './image/builder/builder.js';
 export type { Engine } from './image/engine.js';
 export { imageMagickEngine } from './image/imagemagick/index.js';
@@ -16,6 +18,7 @@ export { type DoctorReport, doctor } from './maintenance/doctor/doctor.js';
 export type { Finding } from './maintenance/doctor/findings.js';
 export { regenerate } from './maintenance/regenerate.js';
 export type { FileJson } from './mixin/json.js';
+export { type Plain, plain } from './mixin/plain.js';
 export { stash } from './mixin/stash.js';
 export type {
   FileInput,

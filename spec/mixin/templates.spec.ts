@@ -86,6 +86,7 @@ test('toJSON gives file data and URLs, and no lasting URL for a private file', a
       height: 800,
       url: '/stash/Treasure/1/map.png',
       styles: { 'a.gif': '/stash/Treasure/1/map.a.gif' },
+      image: { sizes: { 'a.gif': { width: 9, height: 6 } }, version: 'abcdef01' },
     },
     stamp: null,
     photos: [],

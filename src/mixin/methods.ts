@@ -20,8 +20,8 @@ import {
   runnerFor,
 } from '../attachment/save/index.js';
 import { hasCode, warn } from '../errors.js';
-import { fileField } from '../html/form/field.js';
-import { imageTag } from '../html/image-tag.js';
+import { fieldProps, fileField } from '../html/form/field.js';
+import { imageTag, pictureTag } from '../html/image/tags.js';
 import { ImageBuilder } from '../image/builder/builder.js';
 import type { StashMethods } from './types.js';
 
@@ -30,7 +30,7 @@ export const DEFAULT_THUMBNAIL = 'stash_thumb.gif';
 type Methods = StashMethods<Record<string, { many: true }>>;
 
 /** What `stash()` puts on the prototype. Each only finds its file and delegates. */
-export const methods: Omit<Methods, 'toJSON'> & ThisType<Methods> = {
+export const methods: Omit<Methods, 'toJSON' | '~attachments'> & ThisType<Methods> = {
   attach(attr: string, upload: unknown) {
     attacherOf(this, attr).assign(upload);
     return this;
@@ -57,6 +57,12 @@ export const methods: Omit<Methods, 'toJSON'> & ThisType<Methods> = {
   },
   imageTag(which, style, html = {}) {
     return imageTag(new Target(this, which), style || undefined, html);
+  },
+  pictureTag(which, style, html = {}) {
+    return pictureTag(new Target(this, which), style || undefined, html);
+  },
+  fieldProps(attr, options = {}) {
+    return fieldProps(attacherOf(this, attr), options);
   },
   fileField(attr, options = {}) {
     return fileField(attacherOf(this, attr), options);

@@ -4,7 +4,8 @@ import type { FileInfo, FileItem, FileValue } from '../attachment/format/index.j
 import type { AttachmentOptions, ModelClass, ModelOptions } from '../attachment/model/index.js';
 import type { FileChanges, FileDataChanges } from '../attachment/record/index.js';
 import type { FileFieldOptions } from '../html/form/field.js';
-import type { ImageTagOptions } from '../html/image-tag.js';
+import type { ImageTagOptions } from '../html/image/tags.js';
+import type { FieldProps } from '../html/markup.js';
 import type { ImageBuilder } from '../image/builder/builder.js';
 import type { UploadInput } from '../upload/upload.js';
 import type { FileJson } from './json.js';
@@ -31,36 +32,52 @@ export type FileInputs<A> = Partial<Record<Singles<A>, FileInput> & Record<Galle
 /** An attachment's name, or an item of a gallery. A gallery's name stands for its first item. */
 export type Which<A> = (keyof A & string) | FileItem;
 
+/** The styles that one attachment declares. */
+export type StyleNames<Options> = Options extends { styles: infer Styles } ? keyof Styles & string : never;
+/** Editors offer the declared names. Any other style, or a geometry, is allowed too. */
+type AnyStyle<A> = StyleNames<A[keyof A]> | (string & {});
+type LooseJson<Options> = FileJson<StyleNames<Options>> & Pick<FileJson, 'styles'>;
+export type FilesJson<A> = { [K in Singles<A>]: LooseJson<A[K]> | null } & {
+  [K in Galleries<A>]: LooseJson<A[K]>[];
+};
+
 export interface StashMethods<A> {
+  /** For the compiler only. It is a method so that no ORM takes it for a column. */
+  '~attachments'(): A;
+
   /** An upload replaces, `null` removes, and `''` or `undefined` changes nothing. It takes effect on save. */
   attach(attr: Singles<A>, upload: FileInput): this;
   attach(attr: Galleries<A>, uploads: GalleryInput): this;
 
-  fileUrl(which: Which<A>, style?: string | null): string | null;
-  signedUrl(which: Which<A>, style?: string | null, options?: SignedUrlOptions): Promise<string | null>;
+  fileUrl(which: Which<A>, style?: AnyStyle<A> | null): string | null;
+  signedUrl(which: Which<A>, style?: AnyStyle<A> | null, options?: SignedUrlOptions): Promise<string | null>;
   signedUrl(which: Which<A>, options: SignedUrlOptions): Promise<string | null>;
-  filePath(which: Which<A>, style?: string | null, full?: boolean): string | null;
+  filePath(which: Which<A>, style?: AnyStyle<A> | null, full?: boolean): string | null;
   fileRoot(full?: boolean): string;
   fileInfo(which: Which<A>): FileInfo | null;
   /** Escaped HTML, or `''` with no file and no `defaultUrl`. */
-  imageTag(which: Which<A>, style?: string | null, html?: ImageTagOptions): string;
+  imageTag(which: Which<A>, style?: AnyStyle<A> | null, html?: ImageTagOptions): string;
+  /** The same in a `<picture>`, which offers the AVIF and WebP styles first. */
+  pictureTag(which: Which<A>, style?: AnyStyle<A> | null, html?: ImageTagOptions): string;
   /** Escaped HTML for a form: the file input, and each file with its preview and controls. */
   fileField(attr: keyof A & string, options?: FileFieldOptions): string;
+  /** The same field as plain data, for React: `<StashField {...record.fieldProps('avatar')} />`. */
+  fieldProps(attr: keyof A & string, options?: FileFieldOptions): FieldProps;
 
-  openFile(which: Which<A>, style?: string | null): Promise<Readable>;
-  copyFileTo(which: Which<A>, path: string, style?: string | null): Promise<void>;
-  fileExists(which: Which<A>, style?: string | null): Promise<boolean>;
+  openFile(which: Which<A>, style?: AnyStyle<A> | null): Promise<Readable>;
+  copyFileTo(which: Which<A>, path: string, style?: AnyStyle<A> | null): Promise<void>;
+  fileExists(which: Which<A>, style?: AnyStyle<A> | null): Promise<boolean>;
   /** True from the assignment of an upload until the save after the one that stored it. */
   justUploaded(attr: keyof A & string): boolean;
   /** False while a worker has yet to make the styles. */
   stylesReady(which: Which<A>): boolean;
 
   /** Await it to run it. With no style it replaces the original. */
-  imageMagick(which: Which<A>, style?: string | null): ImageBuilder<FileValue>;
+  imageMagick(which: Which<A>, style?: AnyStyle<A> | null): ImageBuilder<FileValue>;
   /** Raw ImageMagick steps, for trusted code only. */
-  convert(which: Which<A>, steps: string | readonly string[], style?: string | null): Promise<FileValue>;
+  convert(which: Which<A>, steps: string | readonly string[], style?: AnyStyle<A> | null): Promise<FileValue>;
   /** Makes a declared style, or one for a geometry string, unless it exists. Gives its stored name. */
-  ensureStyle(which: Which<A>, style: string): Promise<string>;
+  ensureStyle(which: Which<A>, style: AnyStyle<A>): Promise<string>;
   /** Runs once a new file is committed and in place. `item` says which, in a gallery. */
   afterStash(attr: string, item?: FileItem): unknown;
 
@@ -72,7 +89,7 @@ export interface StashMethods<A> {
   /** Edits several items, by key, in one write. */
   editFiles(attr: Galleries<A>, data: Readonly<Record<string, FileDataChanges>>): Promise<void>;
 
-  toJSON(): Record<string, unknown> & Record<Singles<A>, FileJson | null> & Record<Galleries<A>, FileJson[]>;
+  toJSON(): Record<string, unknown> & FilesJson<A>;
 }
 
 export interface StashStatics<A> {

@@ -1,9 +1,9 @@
-import type { FileData } from '../../attachment/format/index.js';
-import { TEXTS } from '../../attachment/format/index.js';
+import { type FileData, TEXTS } from '../../attachment/format/index.js';
 import { humanSize } from '../../attachment/model/index.js';
 import type { Attacher } from '../../attachment/record/index.js';
-import { attributes, escapeHtml, input, span, tag } from '../tags.js';
-import { baselineOf, type FieldItem } from './field-state.js';
+import type { Markup } from '../markup.js';
+import { input, span, tag } from '../render.js';
+import type { FieldItem } from './field-state.js';
 import type { Say } from './field-text.js';
 import { originalUrl, previewUrl } from './field-urls.js';
 import { MAX_TEXT_LENGTH, writeField } from './fields.js';
@@ -11,13 +11,13 @@ import { MAX_TEXT_LENGTH, writeField } from './fields.js';
 /** What the parts of one field share. */
 export interface Field {
   attacher: Attacher;
-  /** The file input's name, with which every other begins. */
+  /** The file input's name, which is the prefix of every other input's. */
   name: string;
   say: Say;
   preview?: string | false;
 }
 
-export function itemHtml(field: Field, item: FieldItem, position: number): string {
+export function itemMarkup(field: Field, item: FieldItem, position: number): Markup {
   const { attacher, say, preview } = field;
   const { reference, file, held, replaced } = item;
   const name = file.originalName ?? file.name;
@@ -40,13 +40,13 @@ export function itemHtml(field: Field, item: FieldItem, position: number): strin
   return tag(
     'div',
     facts,
-    src && `<img${attributes({ class: 'stash-preview', src, alt: '', width: 120, loading: 'lazy' })} />`,
+    src && tag('img', { class: 'stash-preview', src, alt: '', width: 120, loading: 'lazy' }),
     tag(
       'p',
       { class: 'stash-file' },
-      tag('a', { class: 'stash-name', href: url, target: '_blank' }, escapeHtml(name)),
-      ` ${span(say('size', { size: humanSize(file.size), bytes: file.size }), 'stash-size')}`,
-      (held || replaced) && ` ${span(say(held ? 'unsaved' : 'replaced'), 'stash-state')}`,
+      tag('a', { class: 'stash-name', href: url, target: '_blank' }, name),
+      [' ', span(say('size', { size: humanSize(file.size), bytes: file.size }), 'stash-size')],
+      (held || replaced) && [' ', span(say(held ? 'unsaved' : 'replaced'), 'stash-state')],
     ),
     held && input({ type: 'hidden', name: field.name, value: reference }),
     controls(field, item, position),
@@ -54,26 +54,26 @@ export function itemHtml(field: Field, item: FieldItem, position: number): strin
 }
 
 /** A held upload with its facts left blank, for a script to fill in. */
-export function templateHtml(field: Field): string {
+export function templateMarkup(field: Field): Markup {
   const reference = '__ref__';
   const file = { name: '', type: '', size: 0, width: 1 };
-  const item = { reference, file, held: true, removed: false, replaced: false };
+  const item = { reference, file, held: true, removed: false, replaced: false, baseline: {} };
   const blank = tag(
     'div',
     { class: 'stash-item', role: 'group', 'data-ref': reference, 'data-unsaved': true },
-    tag(
-      'p',
-      { class: 'stash-file' },
-      tag('a', { class: 'stash-name', target: '_blank' }),
-      ` ${span('', 'stash-size')} ${span(field.say('unsaved'), 'stash-state')}`,
-    ),
+    tag('p', { class: 'stash-file' }, tag('a', { class: 'stash-name', target: '_blank' }), [
+      ' ',
+      span('', 'stash-size'),
+      ' ',
+      span(field.say('unsaved'), 'stash-state'),
+    ]),
     input({ type: 'hidden', name: field.name, value: reference }),
     controls(field, item),
   );
   return tag('template', {}, blank);
 }
 
-function controls(field: Field, { reference, file, removed }: FieldItem, position?: number): string {
+function controls(field: Field, { reference, file, removed, baseline }: FieldItem, position?: number) {
   const { many, options } = field.attacher.attachment;
   const { editable = [] } = options;
   const prefix = `${field.name}.${reference}`;
@@ -87,24 +87,24 @@ function controls(field: Field, { reference, file, removed }: FieldItem, positio
   return [
     ...textInputs(field, prefix, file.data, name),
     ...framing.map((part) => hidden(part, writeField(part, file.data))),
-    many || editable.length ? hidden('was', JSON.stringify(baselineOf(field.attacher, reference))) : '',
-    many ? tag('label', { class: 'stash-position' }, `${label('position')} `, place) : '',
-    tag('label', { class: 'stash-remove' }, remove, ` ${label('remove')}`),
-  ].join('');
+    (many || editable.length > 0) && hidden('was', JSON.stringify(baseline)),
+    many && tag('label', { class: 'stash-position' }, label('position'), ' ', place),
+    tag('label', { class: 'stash-remove' }, remove, ' ', label('remove')),
+  ];
 }
 
 /** With no file yet, the text inputs of a single attachment describe the one that is about to be chosen. */
-export function blankTextsHtml(field: Field, typed?: FileData): string {
+export function blankTextsMarkup(field: Field, typed?: FileData): Markup | undefined {
   const texts = textInputs(field, field.name, typed);
-  return texts.length ? tag('div', { class: 'stash-new' }, ...texts) : '';
+  return texts.length ? tag('div', { class: 'stash-new' }, texts) : undefined;
 }
 
-function textInputs({ attacher, say }: Field, prefix: string, data?: FileData, name = ''): string[] {
+function textInputs({ attacher, say }: Field, prefix: string, data?: FileData, name = ''): Markup[] {
   const { editable = [] } = attacher.attachment.options;
   return TEXTS.filter((part) => editable.includes(part)).map((part) => {
     const value = writeField(part, data);
     const box = input({ type: 'text', ...named(prefix, part), value, maxlength: MAX_TEXT_LENGTH });
-    return tag('label', { class: 'stash-text' }, `${span(say(part, { name }))} `, box);
+    return tag('label', { class: 'stash-text' }, span(say(part, { name })), ' ', box);
   });
 }
 

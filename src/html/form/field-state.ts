@@ -1,4 +1,4 @@
-import { type StoredFile, sameUpload } from '../../attachment/format/index.js';
+import type { StoredFile } from '../../attachment/format/index.js';
 import { checkCrop } from '../../attachment/model/index.js';
 import { type Attacher, applyEdits, type Entry, Incoming } from '../../attachment/record/index.js';
 import type { Baseline } from './fields.js';
@@ -12,6 +12,8 @@ export interface FieldItem {
   removed: boolean;
   /** A single stored file that the held upload will replace. */
   replaced: boolean;
+  /** Sent back with the form, so that the save can tell which values the visitor changed. */
+  baseline: Baseline;
 }
 
 interface FieldError {
@@ -20,14 +22,18 @@ interface FieldError {
   name?: string;
 }
 
-/** What the visitor had when they sent the form, less the files that were refused. */
+/** The files as the visitor sent them, without those that were refused. */
 export function fieldItems(attacher: Attacher): FieldItem[] {
+  const storedFiles = new Map(attacher.stored.map((file) => [uploadId(file), file]));
+  const baselines = baselinesOf(attacher);
   const items = formItems(attacher).flatMap(({ entry, removed }) => {
     const reference = referenceOf(entry);
     const upload = entry.incoming instanceof Incoming ? entry.incoming : undefined;
     if (reference === undefined || upload?.refused) return [];
-    const file = withSoundCrop(attacher, upload ? { ...upload.sent, data: entry.data } : entry);
-    return [{ reference, file, held: upload !== undefined, removed, replaced: false }];
+    const sent = upload ? { ...upload.sent, data: entry.data } : entry;
+    const file = withValidCrop(sent, storedFiles.get(uploadId(sent)));
+    const baseline = baselines.get(reference) ?? {};
+    return [{ reference, file, held: upload !== undefined, removed, replaced: false, baseline }];
   });
   if (attacher.attachment.many) return items;
 
@@ -42,27 +48,30 @@ function formItems({ edits, entries, stored, attachment }: Attacher): FormItem[]
     return last.items(edits.length > 1 ? applyEdits(edits.slice(0, -1), () => stored) : stored);
 
   const isReplaced = !attachment.many && entries.length > 0;
-  const gone = stored.filter((file) => !entries.some((entry) => sameUpload(entry, file)));
+  const kept = new Set(entries.map(uploadId));
+  const gone = stored.filter((file) => !kept.has(uploadId(file)));
   return [
     ...entries.map((entry) => ({ entry, removed: false })),
     ...gone.map((entry) => ({ entry, removed: !isReplaced })),
   ];
 }
 
-/** The crop box is a hidden field, so one that was refused would be refused for ever. */
-function withSoundCrop({ stored }: Attacher, file: Entry): StoredFile {
+const uploadId = ({ token, name, size }: StoredFile) => `${token}/${name}/${size}`;
+
+/** Undoes a refused crop. Its input is hidden, so the visitor could not correct it. */
+function withValidCrop(file: Entry, stored?: StoredFile): StoredFile {
   if (file.width && !checkCrop(file).length) return file;
-  const crop = stored.find((each) => sameUpload(each, file))?.data?.crop;
-  return { ...file, data: { ...file.data, crop } };
+  return { ...file, data: { ...file.data, crop: stored?.data?.crop } };
 }
 
-/** Sent back with the form, so that the save can tell the visitor's edits from what they were shown. */
-export function baselineOf({ stored, attachment }: Attacher, reference: string): Baseline {
+/** By reference. */
+function baselinesOf({ stored, attachment }: Attacher): Map<string | undefined, Baseline> {
   const { many, options } = attachment;
-  const index = stored.findIndex((file) => referenceOf(file) === reference);
-  if (index === -1) return {};
-  const data = (options.editable ?? []).map((name) => [name, stored[index]?.data?.[name]]);
-  return { ...Object.fromEntries(data), position: many ? index + 1 : undefined };
+  const baselineOf = (file: StoredFile, index: number) => {
+    const data = (options.editable ?? []).map((name) => [name, file.data?.[name]]);
+    return { ...Object.fromEntries(data), position: many ? index + 1 : undefined };
+  };
+  return new Map(stored.map((file, index) => [referenceOf(file), baselineOf(file, index)]));
 }
 
 /** The record's messages for this attachment, and those of its uploads, which can name the file at fault. */
@@ -75,15 +84,16 @@ export function fieldErrors(attacher: Attacher, given?: unknown): FieldError[] {
       name: attachment.many ? sent.originalName : undefined,
     })),
   );
+  const described = new Set(ofFiles.map(({ message }) => message));
   const issues = given ?? Reflect.get(record, 'errors');
   const others = (Array.isArray(issues) ? issues : [])
     .filter((issue) => (issue?.attr ?? issue?.path) === attachment.attr)
     .map(({ attr, path, message }) => ({ message: attr ? String(message) : withoutSubject(message, path) }))
-    .filter(({ message }) => !ofFiles.some((error) => error.message === message));
+    .filter(({ message }) => !described.has(message));
   return [...others, ...ofFiles];
 }
 
-/** Sequelize's messages begin with the attribute's name, where ours read on from a label. */
+/** Sequelize's messages begin with the attribute's name, and ours are written to follow a label. */
 function withoutSubject(message: string, subject: string): string {
   return message.startsWith(`${subject} `) ? message.slice(subject.length + 1) : message;
 }

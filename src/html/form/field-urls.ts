@@ -1,16 +1,13 @@
-import { fileUrl, handlerUrl, versionOf } from '../../attachment/access/index.js';
-import { QUEUED, type StoredFile } from '../../attachment/format/index.js';
+import { isQueued, type StoredFile } from '../../attachment/format/index.js';
 import type { Attachment } from '../../attachment/model/index.js';
-import { styleName } from '../../attachment/model/index.js';
 import type { Attacher } from '../../attachment/record/index.js';
 import { outputSize } from '../../image/style.js';
+import { versionedUrl } from '../urls.js';
 import type { FieldItem } from './field-state.js';
 
 const WEB_IMAGE = /^image\/(?:jpeg|png|apng|gif|webp|avif|bmp|svg\+xml)$/;
 /** Pixels that a preview should have across. */
 const PREVIEW_WIDTH = 160;
-/** Seconds for which a private file can be seen from the form. */
-const SIGNED_FOR = 3600;
 
 const baseOf = ({ model }: Attachment) => model.options.basePath?.replace(/\/$/, '') ?? '';
 
@@ -23,17 +20,17 @@ export function uploadUrl({ attachment, record }: Attacher, route = ''): string 
 }
 
 export function originalUrl(attacher: Attacher, { held, reference, file }: FieldItem): string | null {
-  return held ? `${baseOf(attacher.attachment)}/uploads/${reference}/download` : storedUrl(attacher, file);
+  return held ? `${baseOf(attacher.attachment)}/uploads/${reference}/download` : versionedUrl(attacher, file);
 }
 
 export function previewUrl(attacher: Attacher, item: FieldItem, wanted?: string): string | null {
   const { file, held } = item;
   const { attachment } = attacher;
-  const hasStyles = !held && file.stylesHash !== QUEUED;
+  const hasStyles = !held && !isQueued(file);
   const declared = wanted === undefined ? undefined : attachment.styles.get(wanted);
   const isPossible = declared ? attachment.canMake(declared, file) : attachment.canDraw(file);
   const style = hasStyles && isPossible ? (wanted ?? previewStyle(attacher, file)) : undefined;
-  if (style) return storedUrl(attacher, file, style);
+  if (style) return versionedUrl(attacher, file, style);
   return WEB_IMAGE.test(file.type) ? originalUrl(attacher, item) : null;
 }
 
@@ -49,22 +46,4 @@ function previewStyle({ attachment, record }: Attacher, file: StoredFile): strin
     )
     .sort((a, b) => a.width - b.width);
   return (sizes.find((size) => size.width >= PREVIEW_WIDTH) ?? sizes.at(-1))?.name;
-}
-
-/** Always versioned: after a replacement or a crop, the form must not show what the browser has cached. */
-function storedUrl(attacher: Attacher, file: StoredFile, style?: string): string | null {
-  const { storage, model } = attacher.attachment;
-  const url = storage.url ? fileUrl(attacher, file, style) : privateUrl(attacher, file, style);
-  if (!url || model.options.versionUrls) return url;
-  const version = [versionOf(file), style && file.stylesHash].filter(Boolean).join('-');
-  return `${url}${url.includes('?') ? '&' : '?'}v=${version}`;
-}
-
-/** With no secret to sign it, the handler asks `authorize`. */
-function privateUrl(attacher: Attacher, file: StoredFile, style?: string): string {
-  const name = styleName(attacher, file, style);
-  const geometry = name === style ? undefined : style;
-  const expires = String(Math.ceil(Date.now() / 1000 + SIGNED_FOR));
-  const isSigned = attacher.attachment.model.options.secret || geometry;
-  return handlerUrl(attacher, file, name, isSigned ? { expires, geometry } : undefined);
 }

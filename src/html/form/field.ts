@@ -1,8 +1,9 @@
 import type { Attachment } from '../../attachment/model/index.js';
 import type { Attacher } from '../../attachment/record/index.js';
 import { invalidOption } from '../../errors.js';
-import { type Attributes, escapeHtml, input, span, tag } from '../tags.js';
-import { blankTextsHtml, type Field, itemHtml, templateHtml } from './field-item.js';
+import type { Attributes, FieldProps } from '../markup.js';
+import { input, span, tag, toHtml } from '../render.js';
+import { blankTextsMarkup, type Field, itemMarkup, templateMarkup } from './field-item.js';
 import { type FieldItem, fieldErrors, fieldItems } from './field-state.js';
 import { type FieldText, humanize, wording } from './field-text.js';
 import { uploadUrl } from './field-urls.js';
@@ -17,7 +18,7 @@ export interface FileFieldOptions {
   preview?: string | false;
   /** Width over height, for the widget's crop box. */
   cropRatio?: number;
-  /** Has the widget upload straight to the storage. */
+  /** Makes the widget upload straight to the storage. */
   direct?: boolean;
   /** Default: the record's own `errors`. */
   errors?: readonly (({ attr: string } | { path: string | null }) & { message: string })[];
@@ -27,6 +28,10 @@ export interface FileFieldOptions {
 }
 
 export function fileField(attacher: Attacher, options: FileFieldOptions): string {
+  return toHtml(fieldProps(attacher, options).markup);
+}
+
+export function fieldProps(attacher: Attacher, options: FileFieldOptions): FieldProps {
   const { attachment } = attacher;
   const { attr, many } = attachment;
   const say = wording(attacher, options.text);
@@ -36,7 +41,7 @@ export function fileField(attacher: Attacher, options: FileFieldOptions): string
   const id = `stash-${field.name.replace(/[^\p{L}\p{N}_]+/gu, '-')}`;
 
   const errors = fieldErrors(attacher, options.errors).map(({ name, message }) =>
-    tag('p', {}, escapeHtml(say(name ? 'fileError' : 'error', { label, name, message }))),
+    tag('p', {}, say(name ? 'fileError' : 'error', { label, name, message })),
   );
   const chooser = input({
     type: 'file',
@@ -48,23 +53,28 @@ export function fileField(attacher: Attacher, options: FileFieldOptions): string
     'aria-invalid': errors.length > 0 && 'true',
     'aria-describedby': errors.length > 0 && `${id}-errors`,
   });
-  return tag(
+  const markup = tag(
     'stash-field',
     { ...settings(field, options), ...options.html },
     tag(
       'fieldset',
       {},
-      tag('legend', {}, escapeHtml(label)),
-      tag('div', { class: 'stash-errors', id: `${id}-errors`, role: 'alert' }, ...errors),
-      tag('div', { class: 'stash-items' }, ...items.map((item, index) => itemHtml(field, item, index + 1))),
-      tag('label', { class: 'stash-choose' }, `${span(say(invitation(many, items)))} `, chooser),
-      !many && !items.length && blankTextsHtml(field, typedText(attacher)),
+      tag('legend', {}, label),
+      tag('div', { class: 'stash-errors', id: `${id}-errors`, role: 'alert' }, errors),
+      tag(
+        'div',
+        { class: 'stash-items' },
+        items.map((item, index) => itemMarkup(field, item, index + 1)),
+      ),
+      tag('label', { class: 'stash-choose' }, span(say(chooserText(many, items))), ' ', chooser),
+      !many && !items.length && blankTextsMarkup(field, typedText(attacher)),
     ),
-    templateHtml(field),
+    templateMarkup(field),
   );
+  return { markup, attr, errorFormat: say('error', { label, message: '{message}' }) };
 }
 
-function invitation(many: boolean, items: readonly FieldItem[]) {
+function chooserText(many: boolean, items: readonly FieldItem[]) {
   if (many) return 'add';
   return items.length ? 'replace' : 'choose';
 }
@@ -74,7 +84,7 @@ function typedText({ edits }: Attacher) {
   return last instanceof FormEdit ? last.typedText : undefined;
 }
 
-/** What a script needs to take the field over. */
+/** The widget's settings. */
 function settings({ attacher, name }: Field, { cropRatio, direct }: FileFieldOptions) {
   const { many, options, limits } = attacher.attachment;
   if (cropRatio !== undefined && !(Number.isFinite(cropRatio) && cropRatio > 0)) {
@@ -92,7 +102,7 @@ function settings({ attacher, name }: Field, { cropRatio, direct }: FileFieldOpt
   };
 }
 
-/** Only a hint to the file picker, so it errs towards offering too much. */
+/** Only a hint to the file picker, so it may allow more than the rules do. */
 function acceptOf({ options: { types, extensions }, styles }: Attachment): string | undefined {
   if (types?.every((type) => typeof type === 'string')) return types.join();
   if (extensions) return extensions.map((each) => each.replace(/^\.?/, '.')).join();

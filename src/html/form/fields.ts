@@ -1,6 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { FileData, StoredFile } from '../../attachment/format/index.js';
-import { EDITABLE, TEXTS } from '../../attachment/format/index.js';
+import { EDITABLE, type FileData, type StoredFile, TEXTS } from '../../attachment/format/index.js';
 import { checkData, type FileDataChanges } from '../../attachment/record/index.js';
 
 export const MAX_TEXT_LENGTH = 1000;
@@ -17,7 +16,7 @@ export interface ItemFields extends FileDataChanges {
 /** What was stored when the form was rendered. It comes from the visitor, and is only ever compared. */
 export type Baseline = FileData & { position?: number };
 
-/** A field's meaning, or nothing if it has none. */
+/** Parses one field. Nothing if its name or its text is not valid. */
 export function readField(name: string, text: string): ItemFields | undefined {
   if (TEXTS.some((each) => each === name)) return { [name]: text };
   if (name === 'remove') return { remove: !['', '0', 'false', 'off'].includes(text) };
@@ -31,8 +30,8 @@ export function readField(name: string, text: string): ItemFields | undefined {
   if (name === 'position' && length <= 1) return { position: numbers[0] };
   if (name === 'crop' && length === 0) return { crop: null };
   if (name === 'focus' && length === 0) return { focus: null };
-  if (name === 'crop' && length === 4) return ifSound({ crop: { x, y, width, height } });
-  if (name === 'focus' && length === 2) return ifSound({ focus: { x, y } });
+  if (name === 'crop' && length === 4) return ifValid({ crop: { x, y, width, height } });
+  if (name === 'focus' && length === 2) return ifValid({ focus: { x, y } });
   return undefined;
 }
 
@@ -44,7 +43,7 @@ export function writeField(name: keyof FileData, data: FileData = {}): string {
   return data[name] ?? '';
 }
 
-/** The fields that differ from `data`. A text input drops line breaks, which is no edit of the visitor's. */
+/** The fields that differ from `data`. A text input drops line breaks, which does not count as an edit. */
 export function changesFor(fields: ItemFields, data: FileData = {}): FileDataChanges {
   const shown = (value: unknown) =>
     (typeof value === 'string' ? value.replace(/[\r\n]/g, '') : value) || null;
@@ -53,7 +52,7 @@ export function changesFor(fields: ItemFields, data: FileData = {}): FileDataCha
   return checkData(Object.fromEntries(EDITABLE.filter(differs).map((name) => [name, fields[name]])));
 }
 
-/** Less the data that the visitor left as it stood, which somebody else may have edited since. */
+/** Drops the data that the visitor did not change, so that another user's edit of it is kept. */
 export function touched(fields: ItemFields): ItemFields {
   return fields.was ? { ...fields, ...changesFor(fields, fields.was) } : fields;
 }
@@ -84,7 +83,7 @@ function readBaseline(text: string): ItemFields | undefined {
   }
 }
 
-function ifSound(changes: FileDataChanges): FileDataChanges | undefined {
+function ifValid(changes: FileDataChanges): FileDataChanges | undefined {
   try {
     const { crop, focus } = checkData(changes);
     return crop ? { crop } : { focus };

@@ -1,11 +1,11 @@
-import { fileUrl } from '../attachment/access/index.js';
-import { extensionOf, QUEUED, type StoredFile } from '../attachment/format/index.js';
-import { onDemandStyle } from '../attachment/model/index.js';
-import type { Attacher, Target } from '../attachment/record/index.js';
-import { isGeometry } from '../image/builder/geometry.js';
-import { placeholderUrl } from '../image/metadata.js';
-import { outputSize } from '../image/style.js';
-import { type AttributeValue, attributes } from './tags.js';
+import { fileUrl } from '../../attachment/access/index.js';
+import { extensionOf, type StoredFile } from '../../attachment/format/index.js';
+import type { Attacher, Target } from '../../attachment/record/index.js';
+import { placeholderUrl } from '../../image/metadata.js';
+import type { AttributeValue, Markup } from '../markup.js';
+import { tag, toHtml } from '../render.js';
+import { imageFacts, sizeOf } from './facts.js';
+import { pictureProps, type StyleSize, sameShape, srcSetOf } from './props.js';
 
 /** HTML attributes, of which these have a meaning of their own. */
 export interface ImageTagOptions {
@@ -23,15 +23,56 @@ export interface ImageTagOptions {
   [attribute: string]: AttributeValue | readonly string[];
 }
 
-type Size = { width: number; height: number };
+export function imageTag(target: Target, style: string | undefined, html: ImageTagOptions): string {
+  const img = imageMarkup(target, style, html);
+  return img ? toHtml(img) : '';
+}
 
-export function imageTag(
+/** An `<img>` in a `<picture>` that offers the AVIF and WebP styles first. */
+export function pictureTag(target: Target, style: string | undefined, html: ImageTagOptions): string {
+  const { attacher, entry: file } = target;
+  const { styles } = attacher.attachment;
+  const [width, height] = [html.width, html.height].map(
+    (side) => (side !== true && Number(side)) || undefined,
+  );
+  const isDeclared = !style || styles.has(style);
+  const json = file && isDeclared ? imageFile(attacher, file) : undefined;
+  const { sources = [], img: props } = pictureProps(json, style, { sizes: html.sizes, width, height }) ?? {};
+  const measured = props && {
+    srcset: props.srcSet ?? false,
+    sizes: props.sizes,
+    width: props.width,
+    height: props.height,
+  };
+  const placeholder = html.placeholder ?? false;
+  const css = [
+    html.placeholder === undefined && props?.style && `background:${props.style.background}`,
+    html.style,
+  ];
+  const img = imageMarkup(target, style, {
+    srcset: true,
+    ...measured,
+    ...html,
+    placeholder,
+    style: css.filter(Boolean).join(';'),
+  });
+  const offered = sources.map(({ type, srcSet, sizes }) => tag('source', { type, srcset: srcSet, sizes }));
+  return img ? toHtml(tag('picture', {}, offered, img)) : '';
+}
+
+function imageFile(attacher: Attacher, file: StoredFile) {
+  const urls = [...attacher.attachment.styles.keys()].map((name) => [name, fileUrl(attacher, file, name)]);
+  const styles: Record<string, string | null> = Object.fromEntries(urls);
+  return { ...file, url: fileUrl(attacher, file), styles, image: imageFacts(attacher, file) };
+}
+
+function imageMarkup(
   { attacher, entry: file }: Target,
   style: string | undefined,
   html: ImageTagOptions,
-): string {
+): Markup | undefined {
   const src = fileUrl(attacher, file, style);
-  if (src === null) return '';
+  if (src === null) return undefined;
   const { srcset = html.sizes !== undefined, placeholder, ...given } = html;
   const responsive = srcset === true || Array.isArray(srcset);
   const isSized = responsive && html.width === undefined && html.height === undefined;
@@ -52,26 +93,14 @@ export function imageTag(
     height: height === true ? size?.height : height,
     style: css.join(';') || null,
   };
-  return `<img${attributes(values)} />`;
-}
-
-/** Worked out from the steps, with no I/O. */
-function sizeOf({ attachment, record }: Attacher, file: StoredFile, name?: string): Size | undefined {
-  const { width, height } = file;
-  if (!width || !height) return undefined;
-  if (!name) return { width, height };
-  const style = attachment.styles.get(name) ?? (isGeometry(name) ? onDemandStyle(name, file) : undefined);
-  if (!style || !attachment.canMake(style, file) || (file.stylesHash === QUEUED && !style.lazy))
-    return undefined;
-  const [plan] = attachment.plan([style], record, file);
-  return plan && !plan.processor ? outputSize(plan.steps, { width, height }) : undefined;
+  return tag('img', values);
 }
 
 function candidates(
   attacher: Attacher,
   file: StoredFile,
   shown: string | undefined,
-  shape: Size,
+  shape: StyleSize,
   listed: unknown,
 ) {
   const format = extensionOf(shown ?? file.name);
@@ -83,16 +112,10 @@ function candidates(
     if (!size || byWidth.has(size.width) || !(Array.isArray(listed) || sameShape(size, shape))) continue;
     byWidth.set(size.width, fileUrl(attacher, file, name));
   }
-  const sorted = [...byWidth].sort(([a], [b]) => a - b);
-  return sorted.map(([width, url]) => `${url} ${width}w`).join(', ') || undefined;
+  return srcSetOf(byWidth) || undefined;
 }
 
-/** Within the pixel that rounding the smaller one can cost. */
-function sameShape(a: Size, b: Size): boolean {
-  return Math.abs(a.width * b.height - b.width * a.height) <= Math.max(a.width, a.height, b.width, b.height);
-}
-
-/** Unasked, only behind a JPEG or HEIC that is not cropped: it would show through transparency, or not match. */
+/** By default only for a JPEG or HEIC with no crop: it would show through transparency, or not match the crop. */
 function backdrop(file: StoredFile | undefined, asked?: boolean): string | undefined {
   const hash = file?.metadata?.placeholder;
   if (!hash || !(asked || (/jpeg|heic/.test(file.type) && !file.data?.crop))) return undefined;
