@@ -123,4 +123,44 @@ test('no name or claim earns inert content an extension that runs', async () => 
   await fc.assert(property, { seed: 3, numRuns: 500 });
 });
 
+test('a WebM, Matroska or MP4 file is sound or video by its tracks, whatever it is called', () => {
+  const element = (id, body) => id + String.fromCharCode(0x80 + body.length) + body;
+  const track = (kind) => element('\xae', element('\xd7', '\x01') + element('\x83', kind));
+  // As a browser records it: the segment's length is unknown.
+  const matroska = (docType, ...kinds) =>
+    binary(
+      `${element('\x1a\x45\xdf\xa3', element('\x42\x82', docType))}\x18\x53\x80\x67\x01${'\xff'.repeat(7)}` +
+        element('\xec', 'void') +
+        element('\x16\x54\xae\x6b', kinds.map(track).join('')),
+    );
+  const box = (name, body) => `\0\0\0${String.fromCharCode(body.length + 8)}${name}${body}`;
+  const trak = (handler) => box('trak', box('mdia', box('hdlr', '\0'.repeat(8) + handler)));
+  const mp4 = (brand, ...handlers) =>
+    binary(box('ftyp', `${brand}\0\0\0\0`) + box('mdat', 'data') + box('moov', handlers.map(trak).join('')));
+  const [VIDEO, SOUND] = ['\x01', '\x02'];
+  return assertTyped([
+    [matroska('webm', SOUND), 'a.webm', 'audio/webm webm', 'video/webm'],
+    [matroska('webm', SOUND), 'a.mp4', 'audio/webm weba', 'video/mp4'],
+    [matroska('webm', SOUND), undefined, 'audio/webm weba'],
+    [matroska('webm', SOUND, VIDEO), 'a.weba', 'video/webm webm', 'audio/webm'],
+    [matroska('matroska', SOUND), 'a.mkv', 'audio/x-matroska mkv'],
+    [mp4('isom', 'soun'), 'a.mp4', 'audio/mp4 mp4', 'video/mp4'],
+    [mp4('isom', 'soun', 'vide'), 'a.m4a', 'video/mp4 mp4', 'audio/mp4'],
+    [mp4('M4B ', 'soun', 'vide'), 'a.m4b', 'audio/mp4 m4b'],
+  ]);
+});
+
+test('16-bit samples are not taken for UTF-16 text, nor such text for a short signature', () => {
+  const samples = Buffer.from(
+    Uint16Array.from({ length: 40_000 }, (_, at) => 0x1f00 + (at % 50 ? at % 99 : -0x1ee0)).buffer,
+  );
+  // The directory comes after the samples, so the header holds no NUL character.
+  const tiff = Buffer.concat([Buffer.from('II*\0\x88\x38\x01\x01', 'latin1'), samples]);
+  const likeMpegTs = Buffer.from(`${'G'.padEnd(94, 'o')}Go on`.repeat(3).padEnd(400), 'utf16le');
+  return assertTyped([
+    [tiff, 'a.tiff', 'image/tiff tiff'],
+    [likeMpegTs, 'a.txt', 'text/plain txt'],
+  ]);
+});
+
 test.run();

@@ -20,7 +20,7 @@ const INTERPRETERS: [RegExp, string][] = [
   [/ruby/, 'text/x-ruby'],
 ];
 
-/** A call, an assignment, a statement's end or a command: enough to bear out a script's name. */
+/** A call, an assignment, a statement's end or a command: enough to confirm that a file named as a script is one. */
 const CODE =
   /\w\(|[\w\]] ?= ?\S|[;{}][ \t]*$|\$[\w{(]|^[ \t]*(?:\/[/*]|@?(?:echo|import|export|print|puts|require|rm|cd|curl|set)\b)/m;
 
@@ -29,40 +29,40 @@ const CODE =
  * decides; markup or code further in counts only when the file is also named or claimed as such.
  */
 export function activeTypeOf(text: string, hints: Hints): string | undefined {
-  const said = typeOfExtension(hints.extension) ?? hints.claim ?? '';
-  return byOpening(text, said) ?? byName(text, said);
+  const hinted = typeOfExtension(hints.extension) ?? hints.claim ?? '';
+  return byOpening(text, hinted) ?? byName(text, hinted);
 }
 
-function byOpening(text: string, said: string): string | undefined {
+function byOpening(text: string, hinted: string): string | undefined {
   const shebang = /^#! ?\/.*/.exec(text)?.[0];
   if (shebang) return INTERPRETERS.find(([name]) => name.test(shebang))?.[1] ?? 'application/x-sh';
   if (/^\s*<\?(?:php|=)/i.test(text)) return PHP;
-  if (/^\s*<%@/.test(text)) return said === 'application/x-jsp' ? said : 'application/x-aspx';
+  if (/^\s*<%@/.test(text)) return hinted === 'application/x-jsp' ? hinted : 'application/x-aspx';
 
   const declared = /^\s*<\?xml/i.test(text);
   const [, doctype, tag = '', attributes = ''] =
     /^<(!doctype\s+)?(?:[\w.-]+:)?([a-z_][\w.-]*)(?=[\s/>[])([^>]*)/i.exec(afterProlog(text)) ?? [];
   const root = tag.toLowerCase();
   if (root === 'svg') return SVG;
-  if (root === 'html') return said === XHTML || (declared && said !== HTML) ? XHTML : HTML;
-  if (declared || (root && isXml(said) && said !== SVG)) return xmlType(said);
+  if (root === 'html') return hinted === XHTML || (declared && hinted !== HTML) ? XHTML : HTML;
+  if (declared || (root && isXml(hinted) && hinted !== SVG)) return xmlType(hinted);
   if (PAGE_TAGS.includes(root)) return HTML;
-  if (/^text\/(?:markdown|mdx|csv|tab-separated-values)$/.test(said)) return undefined;
+  if (/^text\/(?:markdown|mdx|csv|tab-separated-values)$/.test(hinted)) return undefined;
   if (FRAGMENT_TAGS.includes(root)) return HTML;
-  return doctype || /\sxmlns[:=]/.test(attributes) ? xmlType(said) : undefined;
+  return doctype || /\sxmlns[:=]/.test(attributes) ? xmlType(hinted) : undefined;
 }
 
-function byName(text: string, said: string): string | undefined {
+function byName(text: string, hinted: string): string | undefined {
   // PHP behind a few bytes of a picture's signature is PHP too.
-  if (/<\?(?:php|=)/i.test(text) && (said === PHP || said.startsWith('image/'))) return PHP;
-  if (said === PHP && text.includes('<?')) return PHP;
-  if (/^application\/x-(?:aspx|jsp)$/.test(said) && text.includes('<%')) return said;
-  if (said === HTML && /<[a-z][a-z\d-]*(?:\/?>|\s[^<>]*>)/i.test(text)) return HTML;
-  if (Object.hasOwn(SCRIPT_TYPES, said) && CODE.test(text)) return said;
+  if (/<\?(?:php|=)/i.test(text) && (hinted === PHP || hinted.startsWith('image/'))) return PHP;
+  if (hinted === PHP && text.includes('<?')) return PHP;
+  if (/^application\/x-(?:aspx|jsp)$/.test(hinted) && text.includes('<%')) return hinted;
+  if (hinted === HTML && /<[a-z][a-z\d-]*(?:\/?>|\s[^<>]*>)/i.test(text)) return HTML;
+  if (Object.hasOwn(SCRIPT_TYPES, hinted) && CODE.test(text)) return hinted;
   return undefined;
 }
 
-/** Skips what may stand before the first element: white space, comments and XML instructions. */
+/** Skips what may come before the first element: white space, comments and XML instructions. */
 function afterProlog(text: string): string {
   const part = /\s+|<!--.*?-->|<\?.*?\?>/sy;
   let start = 0;
@@ -75,6 +75,6 @@ function isXml(type: string): boolean {
 }
 
 /** The name may say which XML it is (GPX, RSS), but only the content can say that it is an image. */
-function xmlType(said: string): string {
-  return isXml(said) && said.startsWith('application/') ? said : 'application/xml';
+function xmlType(hinted: string): string {
+  return isXml(hinted) && hinted.startsWith('application/') ? hinted : 'application/xml';
 }

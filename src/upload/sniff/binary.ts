@@ -1,3 +1,5 @@
+import { isError } from '../../errors.js';
+import { refineByTracks } from './tracks.js';
 import {
   type Format,
   formatOf,
@@ -27,13 +29,21 @@ const FAMILIES = Object.entries({
   'font/ttf': 'otf',
 }).map(([types, extensions]) => ({ types: words(types), extensions: words(extensions) }));
 
-/** Countless programs keep their files in these, under extensions of their own. */
+/** Many programs use these formats under extensions of their own. */
 const GENERIC_TYPES = words(`application/zip application/gzip application/x-cfb application/x-sqlite3
   application/x-elf application/x-mach-binary application/x-msdownload application/x-unix-archive`);
 
-/** Signatures so plain that other formats have them by chance: a TGA picture begins like a cursor. */
+/** Signatures so simple that other formats match them by chance: a TGA picture begins like a cursor. */
 const WEAK_TYPES = words(`font/ttf image/x-icon audio/vnd.dolby.dd-raw application/x-apple-diskimage
   application/x-arj application/x-cpio`);
+
+/** Signatures of one or two bytes, with which UTF-16 text can begin. */
+const SHORT_TYPES = words(`audio/aac audio/mpeg video/mp2t application/x-compress application/x-msdownload`);
+
+/** Whether a file with this signature is surely not text. */
+export function isCertain({ type }: Format): boolean {
+  return !WEAK_TYPES.includes(type) && !SHORT_TYPES.includes(type);
+}
 
 /** Formats that always have a signature, besides those that file-type lists. */
 const SIGNED_TYPES = /^(?:image\/(?:jpeg|png|tiff|heic)|audio\/mpeg|video\/mpeg|application\/gzip)$/;
@@ -62,20 +72,22 @@ export async function loadSignatures(): Promise<Signatures> {
     async formatOf(path, head, hints) {
       const found = await fileTypeFromFile(path).catch(ignoreMalformed);
       const format = found && { type: normalType(found.mime), extension: found.ext.toLowerCase() };
-      const checked = secondLook(format, head, hints);
-      return checked && refine(checked, hints, covers);
+      const checked = correctFormat(format, head, hints);
+      const refined = checked && refineByHints(checked, hints, covers);
+      // An audiobook says that it is sound, though a video track may hold its chapters' pictures.
+      return refined && checked.type !== 'audio/mp4' ? refineByTracks(path, refined, hints) : refined;
     },
   };
 }
 
-/** A parser that trips over a damaged file has found no format. A failing disk is another matter. */
+/** A damaged file has no format. Errors of the disk are thrown on. */
 function ignoreMalformed(error: unknown): undefined {
-  if (error instanceof Error && 'syscall' in error) throw error;
+  if (isError(error) && 'syscall' in error) throw error;
   return undefined;
 }
 
 /** Corrects file-type where it goes by too few bytes, or gives up too soon. */
-function secondLook(found: Format | undefined, head: Buffer, hints: Hints): Format | undefined {
+function correctFormat(found: Format | undefined, head: Buffer, hints: Hints): Format | undefined {
   const start = head.toString('latin1', 0, 1024);
   switch (found?.type) {
     case 'image/bmp':
@@ -88,9 +100,14 @@ function secondLook(found: Format | undefined, head: Buffer, hints: Hints): Form
       return /^.{4}ftypm[is]f1(?:.{4}){1,8}?avi[fs]/s.test(start)
         ? { type: 'image/avif', extension: 'avif' }
         : found;
+    case 'application/ogg':
+    case 'audio/ogg':
+      // file-type looks only at the first stream, which may be an index or the sound.
+      return start.includes('\x80theora') ? { type: 'video/ogg', extension: 'ogv' } : found;
     case undefined:
-      // A damaged PNG is still one, so that it is refused as a corrupt image.
+      // A damaged PNG or TIFF is still one, so that it is refused as a corrupt image.
       if (/^\x89PNG|^.{8,16}IHDR/s.test(start)) return PNG;
+      if (/^(?:II\*\0|MM\0\*)/.test(start)) return { type: 'image/tiff', extension: 'tif' };
       // file-type finds no sound when padding follows the tag.
       if (/^ID3.\0/s.test(start)) return { type: 'audio/mpeg', extension: 'mp3' };
       // PDF readers allow junk before the header, and some generators write it.
@@ -102,12 +119,12 @@ function secondLook(found: Format | undefined, head: Buffer, hints: Hints): Form
   }
 }
 
-function refine(found: Format, hints: Hints, covers: Signatures['covers']): Format | undefined {
+function refineByHints(found: Format, hints: Hints, covers: Signatures['covers']): Format | undefined {
   const { extension, claim = '' } = hints;
   const named = typeOfExtension(extension);
   const members = FAMILIES.find((family) => family.types.includes(found.type))?.extensions ?? [];
 
-  // A browser's sound recording is in a video container, and only its claim says so.
+  // For a sound recording whose list of tracks cannot be read.
   if (/^audio\/(?:webm|mp4)$/.test(claim) && found.type === claim.replace('audio', 'video')) {
     return extension === found.extension ? { type: claim, extension } : formatOf(claim, hints);
   }

@@ -6,7 +6,7 @@ const UNLIKELY_IN_UTF16 = /[\p{Cs}\ufffe\uffff]/u;
 /**
  * The start of a file as text, or `undefined` if it is binary. Only its ASCII is sure to come out
  * right, which is all that typing needs, so no code page is guessed. `slack` is the share of stray
- * control characters to put up with.
+ * control characters to allow.
  */
 export function decodeText(head: Buffer, slack = 0): string | undefined {
   const isText = (text: string) => countOf(CONTROL, text) <= Math.ceil(text.length * slack);
@@ -15,6 +15,11 @@ export function decodeText(head: Buffer, slack = 0): string | undefined {
   const narrow = head.toString('latin1').replace(/^(?:\xef\xbb\xbf)+/, '');
   if (countOf(CONTROL, narrow) === 0) return narrow;
   return decodeUnmarkedUtf16(head) ?? (isText(narrow) ? narrow : undefined);
+}
+
+/** Whether text may be binary after all: 16-bit samples can look like UTF-16 with no byte-order mark. */
+export function startsLikeBinary(head: Buffer): boolean {
+  return decodeByMark(head) === undefined && countOf(CONTROL, head.toString('latin1', 0, 8)) > 0;
 }
 
 function decodeByMark(head: Buffer): string | undefined {

@@ -2,8 +2,8 @@ import { open } from 'node:fs/promises';
 import { cleanName, splitName } from '../names.js';
 import type { Upload } from '../upload.js';
 import { activeTypeOf } from './active.js';
-import { loadSignatures } from './binary.js';
-import { decodeText } from './decode.js';
+import { isCertain, loadSignatures } from './binary.js';
+import { decodeText, startsLikeBinary } from './decode.js';
 import { isTextType, textFormat } from './text.js';
 import {
   type Format,
@@ -23,7 +23,8 @@ export interface Inspection extends Format {
   originalName: string | undefined;
 }
 
-type Said = { name?: string; type?: string };
+/** The name and type that the client sent. */
+type Claims = { name?: string; type?: string };
 
 const HEAD_BYTES = 64 * 1024;
 /** The share of control characters that a file named as text may hold. */
@@ -38,9 +39,9 @@ const COMMON_SIGNATURES: [RegExp, string][] = [
 ];
 
 /** Types a file by its content. What the client said of it can only refine that. */
-export async function inspectFile(path: string, said: Said = {}): Promise<Inspection> {
-  const { type, extension } = await identify(path, hintsFrom(said));
-  return { type, extension, active: isActiveType(type), originalName: cleanName(said.name) };
+export async function inspectFile(path: string, claims: Claims = {}): Promise<Inspection> {
+  const { type, extension } = await identify(path, hintsFrom(claims));
+  return { type, extension, active: isActiveType(type), originalName: cleanName(claims.name) };
 }
 
 /** A guess with no I/O, for the time between assignment and inspection. An unknown size is 0. */
@@ -49,7 +50,7 @@ export function provisional(upload: Upload): Format & { size: number } {
   const size = upload.size ?? 0;
   const start = String.fromCharCode(...(upload.bytes?.subarray(0, 12) ?? []));
   const evident = COMMON_SIGNATURES.find(([signature]) => signature.test(start))?.[1];
-  const type = evident ?? saidType(hints);
+  const type = evident ?? hintedType(hints);
   if (type) return { ...formatOf(type, hints), size };
   return {
     type: UNKNOWN_TYPE,
@@ -60,21 +61,25 @@ export function provisional(upload: Upload): Format & { size: number } {
 
 async function identify(path: string, hints: Hints): Promise<Format> {
   const [head, signatures] = await Promise.all([readHead(path), loadSignatures()]);
-  const said = saidType(hints);
+  const hinted = hintedType(hints);
   // With no content to go by, an empty picture stays one, so that it is refused as corrupt.
-  if (head.length === 0 && said?.startsWith('image/') && !isActiveType(said)) return formatOf(said, hints);
+  if (head.length === 0 && hinted?.startsWith('image/') && !isActiveType(hinted))
+    return formatOf(hinted, hints);
 
-  // Text comes first: signatures as short as "BM" and "ID3" also begin sentences.
   const text = decodeText(head) ?? nearlyText(head, hints);
-  if (text !== undefined) return textFormat(text, hints, signatures.covers);
-  return (await signatures.formatOf(path, head, hints)) ?? unknownFormat(hints, signatures.covers);
+  const bySignature = () => signatures.formatOf(path, head, hints);
+  if (text === undefined) return (await bySignature()) ?? unknownFormat(hints, signatures.covers);
+
+  // Signatures as short as "BM" and "ID3" also begin sentences, so one wins only over text that is a guess.
+  const signed = startsLikeBinary(head) && !activeTypeOf(text, hints) ? await bySignature() : undefined;
+  return signed && isCertain(signed) ? signed : textFormat(text, hints, signatures.covers);
 }
 
-/** Exports hold the odd NUL, and one must not hide a web page. A binary header holds many. */
+/** Allows a few control characters: exported text has some, and one NUL must not disguise a web page. */
 function nearlyText(head: Buffer, hints: Hints): string | undefined {
   if (decodeText(head.subarray(0, 64), STRAY_CONTROLS) === undefined) return undefined;
   const text = decodeText(head, STRAY_CONTROLS);
-  return text && (isTextType(saidType(hints)) || activeTypeOf(text, hints)) ? text : undefined;
+  return text && (isTextType(hintedType(hints)) || activeTypeOf(text, hints)) ? text : undefined;
 }
 
 function unknownFormat({ extension }: Hints, hasSignature: (extension: string) => boolean): Format {
@@ -85,7 +90,7 @@ function unknownFormat({ extension }: Hints, hasSignature: (extension: string) =
   return { type: UNKNOWN_TYPE, extension: isHarmlessExtension(extension) && !misleads ? extension : 'bin' };
 }
 
-function hintsFrom({ name, type }: Said): Hints {
+function hintsFrom({ name, type }: Claims): Hints {
   const claim = type && normalType(type);
   return {
     extension: splitName(cleanName(name) ?? '').extension.toLowerCase(),
@@ -94,7 +99,7 @@ function hintsFrom({ name, type }: Said): Hints {
   };
 }
 
-function saidType(hints: Hints): string | undefined {
+function hintedType(hints: Hints): string | undefined {
   return typeOfExtension(hints.extension) ?? hints.claim;
 }
 

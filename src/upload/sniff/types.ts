@@ -39,7 +39,7 @@ export const SCRIPT_TYPES = {
   'text/x-ruby': 'rb',
 };
 
-/** Where mime is silent or has another name for the type. The usual extension comes first. */
+/** Types that the mime package lacks or names differently. The usual extension comes first. */
 const OWN_TYPES = Object.entries({
   ...RAW_PHOTO_TYPES,
   ...SCRIPT_TYPES,
@@ -67,6 +67,7 @@ const ALIASES = new Map(
     'application/x-csv': 'text/csv',
     'application/x-javascript': 'text/javascript',
     'application/x-zip-compressed': 'application/zip',
+    'audio/matroska': 'audio/x-matroska',
     'audio/x-m4a': 'audio/mp4',
     'image/apng': 'image/png',
     'image/heic-sequence': 'image/heic',
@@ -121,7 +122,7 @@ export function isActiveType(type: string): boolean {
   return ACTIVE_TYPES.has(normal) || ACTIVE_FAMILIES.test(normal);
 }
 
-/** Fit for content that is not active. It needs a letter: the "2" of "draft v1.2" is no extension. */
+/** Whether a file that is not active may keep this extension. It needs a letter: the "2" of "draft v1.2" is no extension. */
 export function isHarmlessExtension(extension: string): boolean {
   if (RUNNABLE_EXTENSION.test(extension) || RUNNABLE_EXTENSIONS.includes(extension)) return false;
   return /[a-z]/.test(extension) && !isActiveType(typeOfExtension(extension) ?? UNKNOWN_TYPE);
