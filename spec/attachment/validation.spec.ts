@@ -83,7 +83,8 @@ test('types and extensions judge the content, not the claim', async () => {
 
 test('content that runs is refused on public storage unless types names it exactly', async () => {
   const [issue] = await issuesOf({}, html());
-  assert.match(issue.message, '`types` must name text/html exactly');
+  assert.is(issue.message, 'is a kind of file that is not accepted, for security reasons');
+  assert.match(issue.details, '`types` must name text/html exactly');
   assert.is(await codesOf({ types: ['text/*', /html/] }, html()), 'unsafe');
   assert.is(await codesOf({ types: ['text/html'] }, html()), '');
   assert.is(await codesOf({ storage: disk({ root: tempFolder() }) }, html()), '');

@@ -17,6 +17,8 @@ export interface Source {
   path: string;
   /** The sniffed type. */
   type: string;
+  /** For a video: the second to draw. Default: an early frame that is not black. */
+  time?: number;
 }
 
 export interface Output {

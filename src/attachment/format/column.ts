@@ -14,6 +14,7 @@ const EXTRAS = [
   ['token', 't', isWord],
   ['width', 'w', isCount],
   ['height', 'h', isCount],
+  ['duration', 'r', (value: unknown) => typeof value === 'number' && value >= 0],
   ['originalName', 'n', isText],
   ['stylesHash', 's', isWord],
   ['revision', 'v', isCount],
@@ -49,8 +50,18 @@ export function isRubyColumn(value: unknown): value is string {
 /** Shortens the uploaded name's stem until the default keys fit `varchar(255)`, now and after any update. */
 export function fitOriginalName(file: StoredFile): string | undefined {
   if (!file.originalName) return undefined;
-  const { name, type, size, width, height } = file;
-  const longest = { name, type, size, width, height, token: 'x'.repeat(24), stylesHash: 'x'.repeat(8) };
+  const { name, type, size, width, height, duration, unmade } = file;
+  const longest = {
+    name,
+    type,
+    size,
+    width,
+    height,
+    duration,
+    unmade,
+    token: 'x'.repeat(24),
+    stylesHash: 'x'.repeat(8),
+  };
   const fits = (originalName: string) =>
     Buffer.byteLength(JSON.stringify(toJson({ ...longest, revision: 99_999, originalName }))) <= COLUMN_BYTES;
   if (fits(file.originalName)) return file.originalName;

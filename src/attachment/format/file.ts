@@ -30,6 +30,8 @@ export interface FileInfo extends FileValue, FileData, FileMetadata {
   key?: string;
   width?: number;
   height?: number;
+  /** Seconds of video or sound. */
+  duration?: number;
   originalName?: string;
 }
 
@@ -44,6 +46,8 @@ export interface StoredFile extends FileValue {
   token?: string;
   width?: number;
   height?: number;
+  /** Seconds of video or sound. */
+  duration?: number;
   originalName?: string;
   /** A hash of the declared styles as they were made, or `QUEUED`. */
   stylesHash?: string;
@@ -109,8 +113,8 @@ export function fileItem(file: StoredFile): FileItem {
 }
 
 export function fileInfo(file: StoredFile): FileInfo {
-  const { key, width, height, originalName, metadata, data } = file;
-  const known = withoutEmpty({ key, width, height, originalName });
+  const { key, width, height, duration, originalName, metadata, data } = file;
+  const known = withoutEmpty({ key, width, height, duration, originalName });
   return { ...fileValue(file), ...known, ...structuredClone({ ...metadata, ...data }) };
 }
 

@@ -1,4 +1,6 @@
 import { messageOf, StashError, show } from '../../errors.js';
+import { isTakenByDefault } from '../../image/formats.js';
+import { defaultEngine } from '../../image/imagemagick/index.js';
 import type { PutOptions, Storage } from '../../storage/storage.js';
 import { typeOfName } from '../../upload/names.js';
 import { matchesType } from '../../upload/sniff/types.js';
@@ -134,18 +136,39 @@ export class Attachment {
     return !processor.types || matchesType(file.type, processor.types);
   }
 
-  canDraw({ type, name, token, unmade }: StoredFile): boolean {
-    if (unmade) return false;
-    const { engine } = this.model;
-    // A row from elsewhere holds whatever type the browser claimed, such as image/pjpeg.
-    return engine.reads(type) || (!token && engine.reads(typeOfName(name)));
+  canDraw(file: StoredFile): boolean {
+    return this.#reads(file) && !this.isUnmade(file);
   }
 
-  /** A picture that the engine reads, as opposed to a document whose first page it can draw. */
-  isImage(file: StoredFile): boolean {
+  /**
+   * Whether the engine reads the file's type, but has not drawn this file. A video or a rare image with no width
+   * was stored without ffmpeg, or before such files had styles.
+   */
+  isUnmade(file: StoredFile): boolean {
     return (
-      this.canDraw(file) && file.type !== 'application/pdf' && typeOfName(file.name) !== 'application/pdf'
+      this.#reads(file) &&
+      (file.unmade ?? (!file.width && typesOf(file).every((type) => !this.drawsByDefault(type))))
     );
+  }
+
+  /** Whether declared image styles are absent because the file has not been drawn. */
+  lacksStyles(file: StoredFile): boolean {
+    return this.isUnmade(file) && [...this.styles.values()].some(({ processor }) => !processor);
+  }
+
+  /** False for video and rare image formats, which only `types` admits, and whose decoders may be absent. */
+  drawsByDefault(type: string): boolean {
+    return this.model.engine.reads(type) && (isTakenByDefault(type) || !defaultEngine.reads(type));
+  }
+
+  /** A common picture, as opposed to a document or a video from which one can be drawn. */
+  isImage(file: StoredFile): boolean {
+    const isPdf = file.type === 'application/pdf' || typeOfName(file.name) === 'application/pdf';
+    return !isPdf && this.canDraw(file) && typesOf(file).some((type) => this.drawsByDefault(type));
+  }
+
+  #reads(file: StoredFile): boolean {
+    return typesOf(file).some((type) => this.model.engine.reads(type));
   }
 
   replaced(id: Id | undefined): StashError {
@@ -183,6 +206,11 @@ export class Attachment {
     const chosen = typeof locale === 'function' ? locale(record) : locale;
     return describeProblem(this.attr, problem, [this.options, this.model.options], chosen);
   }
+}
+
+/** A row from elsewhere holds whatever type the browser claimed, such as image/pjpeg, so its name counts too. */
+function typesOf({ type, name, token }: StoredFile): string[] {
+  return token ? [type] : [type, typeOfName(name)];
 }
 
 function factOf(file: StoredFile, source: ColumnSource): unknown {

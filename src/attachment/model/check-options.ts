@@ -46,7 +46,9 @@ const MODEL_CHECKS: Record<string, Check> = {
   messages: OBJECT,
 };
 
-const AMOUNTS = 'maxCount minSize maxSize minWidth maxWidth minHeight maxHeight maxPixels'.split(' ');
+const AMOUNTS = 'maxCount minSize maxSize minWidth maxWidth minHeight maxHeight maxPixels maxDuration'.split(
+  ' ',
+);
 const ATTACHMENT_CHECKS: Record<string, Check> = {
   ...Object.fromEntries(AMOUNTS.map((name) => [name, AMOUNT])),
   timeout: [
@@ -58,6 +60,12 @@ const ATTACHMENT_CHECKS: Record<string, Check> = {
   editable: [`a list of ${EDITABLE.join(', ')}`, listOf((name) => EDITABLE.some((each) => each === name))],
   styles: OBJECT,
   original: RECIPE,
+  removeLocation: FLAG,
+  posterTime: [
+    'a number of seconds or a function',
+    (value) => AMOUNT[1](value) || typeof value === 'function',
+  ],
+  aspectRatio: ['a number such as 16 / 9, or { min, max } with the smaller first', isAspectRatio],
   types: [
     "a list such as ['image/*', 'application/pdf']",
     listOf((type) => type instanceof RegExp || (typeof type === 'string' && type.includes('/'))),
@@ -84,7 +92,7 @@ const METADATA_CHECKS: Record<string, Check> = {
 };
 
 const FACTS =
-  /^(name|type|size|width|height|originalName|checksum|placeholder|title|alt|copyright|group|exif\..+)$/;
+  /^(name|type|size|width|height|duration|originalName|checksum|placeholder|title|alt|copyright|group|exif\..+)$/;
 
 /** Finds mistakes when the class is declared, not at the first upload. */
 export function checkDeclaration(declaration: Declaration): void {
@@ -168,4 +176,11 @@ function checkEach(options: object, checks: Record<string, Check>, prefix: strin
     if (value === undefined || accepts(value)) continue;
     throw invalidOption(prefix + name, expected, name === 'secret' ? '(hidden)' : value);
   }
+}
+
+function isAspectRatio(value: unknown): boolean {
+  const isRatio = (each: unknown): each is number => typeof each === 'number' && each > 0;
+  if (!isObject(value)) return isRatio(value);
+  const { min = Number.MIN_VALUE, max = Infinity, ...others } = value;
+  return isRatio(min) && isRatio(max) && min <= max && !Object.keys(others).length;
 }

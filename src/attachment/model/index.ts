@@ -21,7 +21,16 @@ export type {
   StyleContext,
   StyleJob,
 } from './options.js';
-export { checkContent, checkCount, checkCrop, checkCustom, checkDimensions, problemFrom } from './rules.js';
+export {
+  checkContent,
+  checkCount,
+  checkCrop,
+  checkCustom,
+  checkMeasurements,
+  type Measurements,
+  neededMeasurements,
+  problemFrom,
+} from './rules.js';
 export {
   declarationOf,
   declareModel,
@@ -37,6 +46,7 @@ export {
   imageFormat,
   onDemandStyle,
   type Plan,
+  posterTime,
   type Style,
   webExtension,
 } from './styles.js';

@@ -53,6 +53,10 @@ export interface AttachmentOptions<R = object> extends MessageOptions {
   styles?: Readonly<Record<string, StyleDeclaration<R>>>;
   /** Steps applied to an uploaded image before it is stored. */
   original?: Recipe<R>;
+  /** Takes the location out of a photo or video before it is stored, and leaves its pixels as they are. */
+  removeLocation?: boolean;
+  /** The second of a video that its image styles show. Default: an early frame that is not black. */
+  posterTime?: number | ((context: StyleContext<R>) => number | null | undefined);
   quality?: number;
   background?: string;
   defaultUrl?:
@@ -70,6 +74,10 @@ export interface AttachmentOptions<R = object> extends MessageOptions {
   maxWidth?: number;
   minHeight?: number;
   maxHeight?: number;
+  /** Width divided by height, such as `16 / 9`, or a range of it. */
+  aspectRatio?: number | { min?: number; max?: number };
+  /** Seconds of video or sound. */
+  maxDuration?: number;
   /** Over all frames. Default: 250 million. */
   maxPixels?: number;
   /** Milliseconds for making a file's styles, and for an upload to stay silent. Default: 60,000. */

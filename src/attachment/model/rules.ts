@@ -1,10 +1,10 @@
 import mime from 'mime';
 import { hasCode, messageOf } from '../../errors.js';
-import type { ImageInfo } from '../../image/engine.js';
+import { DEFAULT_FORMAT_NAMES } from '../../image/formats.js';
 import { matchesType, normalType } from '../../upload/sniff/types.js';
 import { extensionOf, fileInfo, type StoredFile } from '../format/index.js';
 import type { Attachment } from './attachment.js';
-import { humanSize, type Problem } from './messages.js';
+import { humanDuration, humanRatio, humanSize, mustBeOneOf, type Problem } from './messages.js';
 
 const DIMENSION_RULES = [
   ['minWidth', 'width', 'min'],
@@ -13,28 +13,34 @@ const DIMENSION_RULES = [
   ['maxHeight', 'height', 'max'],
 ] as const;
 
+/** Seconds. */
+const DURATION_SLACK = 0.1;
+
+/** What could be read of an image, a video or a sound. Sizes are upright. */
+export interface Measurements {
+  width?: number;
+  height?: number;
+  pixels?: number;
+  duration?: number;
+}
+
 export function checkCount({ options }: Attachment, count: number, before: number): Problem[] {
   if (options.required && count === 0) return [{ code: 'required' }];
-  // A gallery that is over a limit set later can still be thinned and reordered.
+  // A gallery that is over a limit added later can still have files removed and reordered.
   const tooMany = options.maxCount !== undefined && count > options.maxCount && count > before;
   return tooMany ? [{ code: 'maxCount', params: { max: options.maxCount, count } }] : [];
 }
 
 /** The rules that need only the size and the sniffed type. */
 export function checkContent(attachment: Attachment, file: StoredFile, active: boolean): Problem[] {
-  const { minSize, types, extensions } = attachment.options;
+  const { minSize, extensions } = attachment.options;
   const { type, size } = file;
   const problems: Problem[] = [];
   if (minSize !== undefined && size < minSize) {
     problems.push({ code: 'minSize', params: { min: minSize, size, limit: humanSize(minSize) } });
   }
 
-  const unmade = [...attachment.styles.values()].filter((style) => !attachment.canMake(style, file));
-  const named = types?.some((rule) => typeof rule === 'string' && normalType(rule) === type);
-  if (active && attachment.storage.url && !named) problems.push({ code: 'unsafe', params: { type } });
-  else if (types ? !matchesType(type, types) : unmade.some((style) => style.processor)) {
-    problems.push({ code: 'types', params: { type, allowed: types?.map(String) ?? [] } });
-  } else if (!types && unmade.length) problems.push({ code: 'notImage', params: { type } });
+  problems.push(...checkType(attachment, file, active));
 
   // `jpg` admits `jpeg`: a visitor cannot be expected to tell them apart.
   const extension = extensionOf(file.name);
@@ -45,17 +51,101 @@ export function checkContent(attachment: Attachment, file: StoredFile, active: b
   return problems;
 }
 
-export function checkDimensions({ options, limits }: Attachment, image: ImageInfo | undefined): Problem[] {
-  const rules = DIMENSION_RULES.filter(([rule]) => options[rule] !== undefined);
-  if (!image) return rules.length && !options.types ? [{ code: 'notImage' }] : [];
-  if (image.pixels > limits.maxPixels) {
-    return [{ code: 'maxPixels', params: { max: limits.maxPixels, pixels: image.pixels } }];
+function checkType(attachment: Attachment, file: StoredFile, active: boolean): Problem[] {
+  const { types, maxDuration } = attachment.options;
+  const { type } = file;
+  const isNamed = types?.some((rule) => typeof rule === 'string' && normalType(rule) === type);
+  if (active && attachment.storage.url && !isNamed) {
+    const details = `Browsers or servers run such files. To accept it, \`types\` must name ${type} exactly.`;
+    return [{ code: 'unsafe', params: { type }, details }];
   }
-  return rules.flatMap(([code, side, bound]) => {
-    const limit = options[code] ?? 0;
-    const holds = bound === 'min' ? image[side] >= limit : image[side] <= limit;
-    return holds ? [] : [{ code, params: { [bound]: limit, [side]: image[side] } }];
+  if (types) return matchesType(type, types) ? [] : [wrongType(type, types.map(String))];
+
+  // With no `types`, only what every style and rule can be applied to is taken.
+  const styles = [...attachment.styles.values()];
+  if (styles.some((style) => style.processor && !attachment.canMake(style, file)))
+    return [wrongType(type, [])];
+  const { engine } = attachment.model;
+  const details = `To accept it, add ${type} to \`types\`.`;
+  const isDrawn = styles.some((style) => !style.processor);
+  if (isDrawn && !attachment.drawsByDefault(type)) {
+    const formats = [...DEFAULT_FORMAT_NAMES].flatMap(([each, name]) => (engine.reads(each) ? [name] : []));
+    const message = type.startsWith('image/') ? mustBeOneOf(formats) : undefined;
+    return [{ code: 'notImage', params: { type, formats }, message, details }];
+  }
+  if (maxDuration !== undefined)
+    return hasDuration(type) ? [] : [{ code: 'notMedia', params: { type }, details }];
+  return hasSizeRule(attachment) && !type.startsWith('image/')
+    ? [{ code: 'notImage', params: { type }, details }]
+    : [];
+}
+
+/** Names the formats that are taken, if the list is one that visitors would know. */
+function wrongType(type: string, allowed: string[]): Problem {
+  const names = allowed.flatMap((each) => DEFAULT_FORMAT_NAMES.get(normalType(each)) ?? []);
+  const isListed = type.startsWith('image/') && names.length > 0 && names.length === allowed.length;
+  const message = isListed ? mustBeOneOf(names) : undefined;
+  return { code: 'types', params: { type, allowed }, message };
+}
+
+const hasSize = (type: string) => /^(?:image|video)\//.test(type);
+const hasDuration = (type: string) => /^(?:audio|video)\//.test(type);
+
+function hasSizeRule({ options }: Attachment): boolean {
+  return options.aspectRatio !== undefined || DIMENSION_RULES.some(([rule]) => options[rule] !== undefined);
+}
+
+/** Which measurements of a file of this type the attachment's rules need. */
+export function neededMeasurements(
+  attachment: Attachment,
+  type: string,
+): { size: boolean; duration: boolean } {
+  return {
+    size: hasSize(type) && hasSizeRule(attachment),
+    duration: hasDuration(type) && attachment.options.maxDuration !== undefined,
+  };
+}
+
+/** A rule that applies to the file, but whose measurement is unknown, refuses it. */
+export function checkMeasurements(attachment: Attachment, type: string, measured: Measurements): Problem[] {
+  const { options, limits } = attachment;
+  const { width, height, pixels = 0, duration } = measured;
+  if (pixels > limits.maxPixels) return [{ code: 'maxPixels', params: { max: limits.maxPixels, pixels } }];
+  const needed = neededMeasurements(attachment, type);
+  const unknown = needed.size && !width ? 'size' : needed.duration && duration === undefined && 'duration';
+  if (unknown) {
+    const details = `A rule needs the ${unknown} of this ${type} file, which cannot be read.`;
+    return [{ code: 'unmeasured', params: { type }, details }];
+  }
+
+  const problems = width && height ? checkSize(attachment, { width, height }) : [];
+  const max = options.maxDuration ?? Infinity;
+  // Encoders pad sound, so a clip that was cut to 30 seconds is a little longer.
+  if (duration !== undefined && duration > max + Math.min(max / 20, DURATION_SLACK)) {
+    problems.push({ code: 'maxDuration', params: { max, duration, limit: humanDuration(max) } });
+  }
+  return problems;
+}
+
+function checkSize({ options }: Attachment, size: { width: number; height: number }): Problem[] {
+  const problems: Problem[] = DIMENSION_RULES.flatMap(([code, side, bound]) => {
+    const limit = options[code];
+    const holds = limit === undefined || (bound === 'min' ? size[side] >= limit : size[side] <= limit);
+    return holds ? [] : [{ code, params: { [bound]: limit, [side]: size[side] } }];
   });
+
+  const { aspectRatio = {} } = options;
+  const { min, max } = typeof aspectRatio === 'number' ? { min: aspectRatio, max: aspectRatio } : aspectRatio;
+  const { width, height } = size;
+  // Less than a pixel off is rounding: 854x480 is 16:9.
+  const isTooNarrow = min !== undefined && width + 1 <= height * min && width <= (height - 1) * min;
+  const isTooWide = max !== undefined && width - 1 >= height * max && width >= (height + 1) * max;
+  if (isTooNarrow || isTooWide) {
+    const bound = humanRatio((isTooNarrow ? min : max) ?? 1);
+    const limit = min === max ? bound : `${bound} or ${isTooNarrow ? 'wider' : 'narrower'}`;
+    problems.push({ code: 'aspectRatio', params: { min, max, width, height, limit } });
+  }
+  return problems;
 }
 
 export function checkCrop({ data, width = Infinity, height = Infinity }: StoredFile): Problem[] {
@@ -78,16 +168,24 @@ export async function checkCustom(
   ];
 }
 
-/** The failures that are the file's fault become refusals. The rest are ours, and are thrown on. */
+/** The errors that are the file's fault, and the code of the problem that each becomes. */
+const PROBLEM_CODES = Object.entries({
+  UPLOAD_EXPIRED: 'uploadExpired',
+  IMAGE_CORRUPT: 'corrupt',
+  PDF_LOCKED: 'locked',
+  IMAGE_TOO_LARGE: 'maxPixels',
+  LOCATION_NOT_REMOVED: 'location',
+});
+
+/** Turns an error that is the file's fault into a problem. Any other is thrown on. */
 export function problemFrom(error: unknown, { limits }: Attachment): Problem {
+  const details = messageOf(error);
   if (hasCode(error, 'FILE_TOO_LARGE')) {
     return { code: 'maxSize', params: { max: limits.maxSize, limit: humanSize(limits.maxSize) } };
   }
-  if (hasCode(error, 'UPLOAD_FAILED')) return { code: 'uploadFailed', params: { reason: messageOf(error) } };
-  if (hasCode(error, 'UPLOAD_EXPIRED')) return { code: 'uploadExpired' };
-  if (hasCode(error, 'IMAGE_CORRUPT')) return { code: 'corrupt' };
-  if (hasCode(error, 'PDF_LOCKED')) return { code: 'locked' };
-  if (hasCode(error, 'IMAGE_TOO_LARGE')) return { code: 'maxPixels' };
-  if (hasCode(error, 'IMAGE_TIMEOUT')) return { code: 'timeout', params: { max: limits.timeout } };
+  if (hasCode(error, 'UPLOAD_FAILED')) return { code: 'uploadFailed', params: { reason: details }, details };
+  if (hasCode(error, 'IMAGE_TIMEOUT')) return { code: 'timeout', params: { max: limits.timeout }, details };
+  const [, code] = PROBLEM_CODES.find(([each]) => hasCode(error, each)) ?? [];
+  if (code) return { code, details };
   throw error;
 }

@@ -14,7 +14,7 @@ export type Style = { name: string; lazy: boolean } & (
 
 /** A style worked out for one file. */
 export type Plan = { name: string } & (
-  | { format: OutputFormat; steps: readonly Step[]; processor?: undefined }
+  | { format: OutputFormat; steps: readonly Step[]; time?: number; processor?: undefined }
   | { processor: ProcessorStyle; context: StyleContext }
 );
 
@@ -88,7 +88,18 @@ export function planStyle(style: Style, options: AttachmentOptions, record: obje
   const context = { record, file: fileInfo(file) };
   if (style.processor) return { name: style.name, processor: style.processor, context };
   const steps = [...defaultSteps(options), ...framed(style.steps(context), file)];
-  return { name: style.name, format: style.format, steps };
+  return { name: style.name, format: style.format, steps, time: posterTime(options, context) };
+}
+
+/** The second of a video that the attachment has chosen for its poster, if any. */
+export function posterTime(
+  { posterTime: option }: AttachmentOptions,
+  context: StyleContext,
+): number | undefined {
+  if (option === undefined || !context.file.type.startsWith('video/')) return undefined;
+  const time = (typeof option === 'function' ? option(context) : option) ?? undefined;
+  if (time === undefined || (typeof time === 'number' && time >= 0)) return time;
+  throw invalidOption("posterTime's result", 'a number of seconds, or undefined', time);
 }
 
 function framed(steps: readonly Step[], { data, width = 1, height = 1 }: StoredFile): readonly Step[] {
@@ -110,6 +121,7 @@ export function hashPlans(plans: readonly Plan[]): string | undefined {
     JSON.stringify([
       plan.name,
       plan.processor ? (plan.processor.version ?? String(plan.processor.process)) : plan.steps,
+      ...(plan.processor || plan.time === undefined ? [] : [plan.time]),
     ]),
   );
   return createHash('sha256').update(described.sort().join()).digest('hex').slice(0, 8);

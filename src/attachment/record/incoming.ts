@@ -12,14 +12,14 @@ import { SpooledUpload } from '../../upload/spooled.js';
 import type { Upload } from '../../upload/upload.js';
 import { type FileData, fileInfo, newToken, randomHex, type StoredFile, stemOf } from '../format/index.js';
 import type { Attachment, Problem } from '../model/index.js';
-import { checkCrop, checkCustom, problemFrom } from '../model/index.js';
+import { checkCrop, checkCustom, posterTime, problemFrom } from '../model/index.js';
 import type { Rendered } from '../staging/index.js';
 import { heldUpload, holdUpload, isIdentifier } from '../staging/index.js';
 
 import { examine } from './examine.js';
 import type { Entry, NewFile } from './new-file.js';
 import type { LocalFile, Prepared } from './prepare.js';
-import { addMetadata, applySteps, prepareStyles } from './prepare.js';
+import { addMetadata, applySteps, prepareStyles, removeLocation } from './prepare.js';
 
 interface Progress {
   scratch?: Scratch;
@@ -186,10 +186,7 @@ export class Incoming implements NewFile {
 
     const problems = await checkCustom(attachment, record, { ...entry(), ...examined.file }, examined.path);
     if (problems.length) return problems;
-    progress.final ??= await addMetadata(
-      attachment,
-      await this.#applyOriginalSteps(record, examined, scratch),
-    );
+    progress.final ??= await this.#finalBytes(record, examined, scratch);
     this.#file = { ...progress.final.file, stylesHash: undefined };
 
     if (entry().data?.crop && !this.#file.width) return [{ code: 'crop' }];
@@ -211,14 +208,18 @@ export class Incoming implements NewFile {
         ...(await prepareStyles({ attachment, record }, local, scratch, isLeftToWorker)),
       };
     }
-    this.#file = { ...this.#file, stylesHash: progress.styles.file.stylesHash };
+    const { stylesHash, unmade } = progress.styles.file;
+    this.#file = { ...this.#file, stylesHash, unmade };
   }
 
-  async #applyOriginalSteps(record: object, local: LocalFile, scratch: Scratch): Promise<LocalFile> {
-    const { original } = this.attachment.options;
-    if (!original) return local;
-    const steps = () => stepsOf(original, { record, file: fileInfo(local.file) });
-    return (await applySteps(this.attachment, local, steps, scratch)) ?? local;
+  async #finalBytes(record: object, examined: LocalFile, scratch: Scratch): Promise<LocalFile> {
+    const { attachment } = this;
+    const { original } = attachment.options;
+    const context = { record, file: fileInfo(examined.file) };
+    const reshaped =
+      original && (await applySteps(attachment, examined, () => stepsOf(original, context), scratch));
+    const cleaned = await removeLocation(attachment, reshaped || examined, scratch);
+    return addMetadata(attachment, cleaned, posterTime(attachment.options, context));
   }
 
   #fail(error: unknown): Promise<Problem[]> | Problem[] {

@@ -2,12 +2,13 @@ import { createHash } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
-import { hasCode } from '../../errors.js';
+import { hasCode, warn } from '../../errors.js';
 import { defaultSteps, type Step } from '../../image/builder/steps.js';
 import type { Source } from '../../image/engine.js';
 import { placeholderOf } from '../../image/metadata.js';
 import { probeImage, rewritableFormat } from '../../image/probe.js';
 import type { Scratch } from '../../scratch.js';
+import { withoutLocation } from '../../upload/location/index.js';
 import type { StoredFile } from '../format/index.js';
 import { fitOriginalName, QUEUED, withoutEmpty } from '../format/index.js';
 import type { Attachment } from '../model/index.js';
@@ -46,6 +47,22 @@ export async function applySteps(
   return { path, file: { ...local.file, size, width: image?.width, height: image?.height } };
 }
 
+/** Applies the `removeLocation` option. */
+export async function removeLocation(
+  { options, limits }: Attachment,
+  local: LocalFile,
+  scratch: Scratch,
+): Promise<LocalFile> {
+  if (!options.removeLocation || !/^(?:image|video)\//.test(local.file.type)) return local;
+  const path = await withoutLocation(sourceOf(local), scratch, limits.timeout);
+  return { path, file: { ...local.file, size: (await stat(path)).size } };
+}
+
+/** A video or a rare image that this machine cannot draw is stored without image styles. */
+export function lacksDecoder(attachment: Attachment, { type }: StoredFile, error: unknown): boolean {
+  return hasCode(error, 'IMAGE_UNSUPPORTED', 'FFMPEG_MISSING') && !attachment.drawsByDefault(type);
+}
+
 /** Makes the styles that are due with a new original: none, if they are left to a worker. */
 export async function prepareStyles(
   { attachment, record }: { attachment: Attachment; record: object },
@@ -55,19 +72,35 @@ export async function prepareStyles(
 ): Promise<Prepared> {
   const { path, file } = local;
   const styles = isLeftToWorker ? [] : attachment.eagerStylesFor(file);
-  if (styles.every(({ processor }) => processor)) await verify(attachment, local);
-  const rendered = await renderStyles(
-    attachment,
-    sourceOf(local),
-    attachment.plan(styles, record, file),
-    scratch,
-  );
+  let rendered: Rendered;
+  try {
+    if (styles.every(({ processor }) => processor)) await verify(attachment, local);
+    rendered = await renderStyles(
+      attachment,
+      sourceOf(local),
+      attachment.plan(styles, record, file),
+      scratch,
+    );
+  } catch (error) {
+    if (file.unmade || !lacksDecoder(attachment, file, error)) throw error;
+    warn(error);
+    return prepareStyles(
+      { attachment, record },
+      { path, file: { ...file, unmade: true } },
+      scratch,
+      isLeftToWorker,
+    );
+  }
   const stylesHash = isLeftToWorker ? QUEUED : attachment.stylesHash(record, file);
   return { path, file: { ...file, stylesHash }, rendered };
 }
 
-/** Adds the metadata that depends on the final bytes. */
-export async function addMetadata(attachment: Attachment, local: LocalFile): Promise<LocalFile> {
+/** Adds the metadata that depends on the final bytes. `time` is that of a video's poster. */
+export async function addMetadata(
+  attachment: Attachment,
+  local: LocalFile,
+  time?: number,
+): Promise<LocalFile> {
   const { options, limits, model } = attachment;
   const { checksum, placeholder } = options.metadata ?? {};
   const metadata = withoutEmpty({
@@ -75,7 +108,10 @@ export async function addMetadata(attachment: Attachment, local: LocalFile): Pro
     checksum: checksum ? await checksumOf(local.path) : undefined,
     placeholder:
       placeholder && attachment.canDraw(local.file)
-        ? await placeholderOf(sourceOf(local), model.engine, limits.timeout)
+        ? await placeholderOf({ ...sourceOf(local), time }, model.engine, limits.timeout).catch((error) => {
+            if (!lacksDecoder(attachment, local.file, error)) throw error;
+            return undefined;
+          })
         : undefined,
   });
   const file = { ...local.file, metadata: Object.keys(metadata).length ? metadata : undefined };
@@ -86,14 +122,15 @@ export async function addMetadata(attachment: Attachment, local: LocalFile): Pro
 export async function verify(attachment: Attachment, local: LocalFile): Promise<void> {
   const { model, limits } = attachment;
   const willBeDrawn = attachment.stylesFor(local.file).some(({ processor }) => !processor);
-  if (!(willBeDrawn || local.file.width) || !model.engine.reads(local.file.type)) return;
+  const { type, width } = local.file;
+  if (!(willBeDrawn ? model.engine.reads(type) : width && attachment.drawsByDefault(type))) return;
   try {
     await model.engine.render({ source: sourceOf(local), outputs: [], timeout: limits.timeout });
   } catch (error) {
     // The engine's limits are no fault of a file that is only to be stored, such as a long screenshot.
     if (!willBeDrawn && hasCode(error, 'IMAGE_TOO_LARGE')) return;
     // A machine that makes no styles need not have their programs.
-    if (!hasCode(error, 'IMAGEMAGICK_MISSING', 'POPPLER_MISSING')) throw error;
+    if (!hasCode(error, 'IMAGEMAGICK_MISSING', 'POPPLER_MISSING', 'FFMPEG_MISSING')) throw error;
   }
 }
 

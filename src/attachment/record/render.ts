@@ -21,7 +21,9 @@ export async function renderStyles(
     job.processor ? [] : [{ path: job.path, format: job.format, steps: job.steps }],
   );
   const running = jobs.flatMap((job) => (job.processor ? [runProcessor(job, source, scratch, timeout)] : []));
-  if (outputs.length) running.push(attachment.model.engine.render({ source, outputs, timeout }));
+  const [time] = plans.flatMap((plan) => (plan.processor ? [] : [plan.time]));
+  if (outputs.length)
+    running.push(attachment.model.engine.render({ source: { ...source, time }, outputs, timeout }));
   await allFinished(running);
   return new Map(jobs.map(({ name, path }) => [name, path]));
 }

@@ -1,7 +1,8 @@
-import { hasCode, StashError } from '../../errors.js';
+import { hasCode, StashError, warn } from '../../errors.js';
 import type { StoredFile } from '../format/index.js';
 import { findUpload, isQueued, ON_DEMAND, unpackId } from '../format/index.js';
-import type { StashModel, Style, StyleJob } from '../model/index.js';
+import type { Measurements, StashModel, Style, StyleJob } from '../model/index.js';
+import { lacksDecoder, measureMedia } from '../record/index.js';
 import { runHook } from './hook.js';
 import type { OriginalSource } from './original.js';
 import { SavedFile } from './saved-file.js';
@@ -24,49 +25,72 @@ export interface RefreshOptions {
  */
 export function remakeStyles(saved: SavedFile, options: RefreshOptions = {}): Promise<boolean> {
   return saved.original.use(async (fetch) => {
-    if (saved.file.unmade && !options.missing) await tryAgain(saved);
-    const { attachment, attacher, file, neighbours } = saved;
-    // A queued upload is not finished: this is its hook's first run, the only one that may rewrite it.
-    const isFirstRun = isQueued(file) && !options.styles;
-    const missing = options.missing === true && !isFirstRun;
-    const declared = attachment.stylesFor(file);
-    const mustLook = missing || options.prune || declared.some(({ lazy }) => lazy);
-    const present = mustLook ? await saved.presentStyles() : [];
-    const wanted = declared.filter(
-      ({ name, lazy }) =>
-        options.styles?.includes(name) ?? (!lazy || [...present, ...(file.styleNames ?? [])].includes(name)),
-    );
-    const styles = wanted.filter(({ name }) => !(missing && present.includes(name)));
-
-    await checkOriginal(saved, styles, fetch);
-    const dropsOnDemand = !missing && !options.styles;
-    if (styles.length || dropsOnDemand) {
-      const prune = (style: string) => style.startsWith(ON_DEMAND) && !neighbours.isTaken(file, style);
-      await saved.makeStyles(styles, { prune: dropsOnDemand ? prune : undefined });
+    const { attachment, file } = saved;
+    const isWanted = attachment.lacksStyles(file) || (file.unmade && !options.missing);
+    const retries = isWanted && !options.styles;
+    try {
+      return await remake(saved, options, fetch, retries ? await asDrawable(saved, fetch) : undefined);
+    } catch (error) {
+      const isDamaged = hasCode(error, 'IMAGE_CORRUPT') && !attachment.drawsByDefault(file.type);
+      // A file that has had no image styles so far goes on without them.
+      if (!(retries || isQueued(file)) || !(isDamaged || lacksDecoder(attachment, file, error))) throw error;
+      warn(error);
+      saved.file = file;
+      await saved.update({ unmade: true });
+      return remake(saved, options, fetch);
     }
-    if (options.styles) return styles.length > 0;
-
-    const drawn = saved.file;
-    const stylesHash =
-      styles.length === wanted.length ? attachment.stylesHash(attacher.record, drawn) : drawn.stylesHash;
-    const made = await runHook(saved, { mayRewrite: isFirstRun, onlyMissing: missing });
-    // The hook has rewritten the original, which made its styles and marked them current.
-    if (isFirstRun && !findUpload(attacher.stored, file)) return true;
-    const isUnused = (style: string) =>
-      !(
-        attachment.styles.has(style) ||
-        made.includes(style) ||
-        options.keep?.(style) ||
-        neighbours.isTaken(file, style)
-      );
-    const prunes = options.prune === true && present.some(isUnused);
-
-    // Marked as current only now, so that a run that is cut short is taken up again.
-    if (prunes || drawn.stylesHash !== stylesHash) {
-      await markCurrent(saved, { changes: { stylesHash }, prune: prunes ? isUnused : undefined });
-    }
-    return !missing || prunes || styles.length > 0 || made.some((style) => !present.includes(style));
   });
+}
+
+/** `changes` reach the row only together with the styles, so that no URL leads to a style that is not there. */
+async function remake(
+  saved: SavedFile,
+  options: RefreshOptions,
+  fetch: () => Promise<OriginalSource>,
+  changes?: Partial<StoredFile>,
+): Promise<boolean> {
+  saved.file = { ...saved.file, ...changes };
+  const { attachment, attacher, file, neighbours } = saved;
+  // A queued upload is not finished: this is its hook's first run, the only one that may rewrite it.
+  const isFirstRun = isQueued(file) && !options.styles;
+  const missing = options.missing === true && !isFirstRun;
+  const declared = attachment.stylesFor(file);
+  const mustLook = missing || options.prune || declared.some(({ lazy }) => lazy);
+  const present = mustLook ? await saved.presentStyles() : [];
+  const wanted = declared.filter(
+    ({ name, lazy }) =>
+      options.styles?.includes(name) ?? (!lazy || [...present, ...(file.styleNames ?? [])].includes(name)),
+  );
+  const styles = wanted.filter(({ name }) => !(missing && present.includes(name)));
+
+  await checkOriginal(saved, styles, fetch);
+  const dropsOnDemand = !missing && !options.styles;
+  if (styles.length || dropsOnDemand || changes) {
+    const prune = (style: string) => style.startsWith(ON_DEMAND) && !neighbours.isTaken(file, style);
+    await saved.makeStyles(styles, { changes, prune: dropsOnDemand ? prune : undefined });
+  }
+  if (options.styles) return styles.length > 0;
+
+  const drawn = saved.file;
+  const stylesHash =
+    styles.length === wanted.length ? attachment.stylesHash(attacher.record, drawn) : drawn.stylesHash;
+  const made = await runHook(saved, { mayRewrite: isFirstRun, onlyMissing: missing });
+  // The hook has rewritten the original, which made its styles and marked them current.
+  if (isFirstRun && !findUpload(attacher.stored, file)) return true;
+  const isUnused = (style: string) =>
+    !(
+      attachment.styles.has(style) ||
+      made.includes(style) ||
+      options.keep?.(style) ||
+      neighbours.isTaken(file, style)
+    );
+  const prunes = options.prune === true && present.some(isUnused);
+
+  // Marked as current only now, so that a run that is cut short is taken up again.
+  if (prunes || drawn.stylesHash !== stylesHash) {
+    await markCurrent(saved, { changes: { stylesHash }, prune: prunes ? isUnused : undefined });
+  }
+  return !missing || prunes || styles.length > 0 || made.some((style) => !present.includes(style));
 }
 
 /** The same, for callers to whom a newer upload is no failure. */
@@ -84,9 +108,19 @@ export async function runStyleJob(model: StashModel, { attr, id, token }: StyleJ
   return saved !== undefined;
 }
 
-async function tryAgain(saved: SavedFile): Promise<void> {
-  if (saved.attachment.canDraw({ ...saved.file, unmade: undefined }))
-    await saved.update({ unmade: undefined });
+/** The changes that let a file be drawn which could not be before. None if it still has no size. */
+async function asDrawable({ attachment, label }: SavedFile, fetch: () => Promise<OriginalSource>) {
+  const source = await fetch();
+  const {
+    width,
+    height,
+    pixels = 0,
+    duration,
+  }: Measurements = source.image ?? (await measureMedia(attachment, source));
+  if (pixels > attachment.limits.maxPixels) {
+    throw new StashError('IMAGE_TOO_LARGE', `${label} has ${pixels} pixels. Raise maxPixels.`);
+  }
+  return width ? { width, height, duration, unmade: undefined } : undefined;
 }
 
 /** Also gives a row from elsewhere the width and height that its styles may depend on. */

@@ -67,7 +67,7 @@ export class SavedFile {
   /** Whether its declared styles have changed, or were never made. No I/O. */
   get isStale(): boolean {
     const { attachment, attacher, file } = this;
-    return file.stylesHash !== attachment.stylesHash(attacher.record, { ...file, unmade: undefined });
+    return attachment.lacksStyles(file) || file.stylesHash !== attachment.stylesHash(attacher.record, file);
   }
 
   /** The same upload as the row has it now, unless it has been replaced or removed. */

@@ -1,3 +1,4 @@
+import { posterOf, VIDEO_TYPES } from '../../video/index.js';
 import { JXL, PDF, RAW_TYPES } from '../formats.js';
 import type { Converter } from './converter.js';
 import { decodeJxl } from './jxl.js';
@@ -10,6 +11,7 @@ const CONVERTERS = new Map<string, Converter>([
   [PDF, firstPage],
   [JXL, decodeJxl],
   ...RAW_TYPES.map((type) => [type, embeddedPreview] as const),
+  ...[...VIDEO_TYPES.keys()].map((type) => [type, posterOf] as const),
 ]);
 
 /** Both engines send a source of these sniffed types through its converter first. */
