@@ -8,6 +8,7 @@ export const PEERS = {
   '@aws-sdk/s3-presigned-post': '>=3.750.0 <4',
   '@aws-sdk/s3-request-presigner': '>=3.750.0 <4',
   '@prisma/client': '>=6.0.0 <8',
+  '@tus/server': '>=2.4.0 <3',
   bullmq: '>=5.0.0 <7',
   'drizzle-orm': '>=0.44.0 <2',
   exifr: '>=7.1.3 <8',

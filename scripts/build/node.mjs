@@ -8,16 +8,7 @@ import { readJson, root } from '../project.mjs';
  * Libraries that are compiled into dist/. Each is ESM only, which Jest cannot require, or holds CommonJS
  * that breaks in a user's `esbuild --bundle --format=esm`. Every other package stays an import.
  */
-const COMPILED_IN = [
-  'busboy',
-  'execa',
-  'file-type',
-  'ipaddr.js',
-  'mime',
-  'pngjs',
-  'thumbhash',
-  'tmp-promise',
-];
+const COMPILED_IN = ['execa', 'file-type', 'ipaddr.js', 'mime', 'pngjs', 'thumbhash', 'tmp-promise'];
 
 const src = join(root, 'src');
 

@@ -171,8 +171,28 @@ test('a focal point steers the styles, and needs no Cropper', async () => {
   assert.not.ok(requested.some((url) => url.includes('crop-editor')));
 });
 
-test('a picture that the browser cannot show says so, and is still saved', async () => {
+test("a picture that the browser cannot show is previewed and cropped on the server's", async () => {
   const { page, save } = await open({ map: framed() });
+  // Larger than the preview, and with no type, as Chromium on Windows gives a HEIC.
+  await upload(page, 'map', {
+    ...(await picture('scan.tiff', { width: 2000, height: 1000 })),
+    name: 'scan',
+    mimeType: '',
+  });
+  await page.locator('.stash-thumb img').evaluate((image: HTMLImageElement) => image.decode());
+  assertColor(await colorAt(page.locator('.stash-thumb'), 0.8, 0.8), YELLOW);
+  await openCrop(page, 'scan');
+  assert.is(await page.locator('.stash-readout').textContent(), '2000 × 1000 pixels, from 0, 0');
+  await dragCorner(page, 'nw', 0.6, 0.6);
+  await apply(page);
+  const record = await save();
+  assert.is(record.map.type, 'image/tiff');
+  assertQuarters(await styleOf(record), [YELLOW, YELLOW, YELLOW, YELLOW]);
+});
+
+test('with no preview from the server either, it says so, and is still saved', async () => {
+  const { page, save } = await open({ map: framed() });
+  await page.route('**/preview?*', (route) => route.fulfill({ status: 204 }));
   await upload(page, 'map', await picture('scan.tiff'));
   await press(page, 'Crop: scan.tiff');
   await page.getByText('scan.tiff could not be opened for editing.').waitFor();

@@ -33,6 +33,23 @@ test("the bytes go to the bucket, and the app's headers do not", async () => {
     const record = await save();
     assert.is(record.fileInfo('map').originalName, 'île & bay.png');
     assert.ok(Buffer.concat(await (await record.openFile('map')).toArray()).equals(file.buffer));
+
+    // As on R2 and B2, which have no POST.
+    const CORSConfiguration = {
+      CORSRules: [{ AllowedOrigins: ['*'], AllowedMethods: ['PUT'], AllowedHeaders: ['*'] }],
+    };
+    await client.send(new PutBucketCorsCommand({ Bucket: config.bucket, CORSConfiguration }));
+    const second = await open(
+      { map: { storage } },
+      { fields: { map: { direct: true } }, model: { name: 'Chart' } },
+    );
+    const methods = [];
+    second.page.on(
+      'request',
+      (request) => request.url().startsWith(config.endpoint) && methods.push(request.method()),
+    );
+    await upload(second.page, 'map', file);
+    assert.equal([methods, (await second.save()).map.size], [['PUT'], file.buffer.length]);
   } finally {
     client.destroy();
     await server.stop();

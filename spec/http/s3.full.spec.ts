@@ -1,6 +1,9 @@
+import { PutObjectCommand } from '@aws-sdk/client-s3';
+import { presignUpload } from 'stash-magic/http';
 import { s3 } from 'stash-magic/s3';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
+import { heldKey } from '../../src/attachment/staging/index.js';
 import { assertQuarters, readImage } from '../support/images.js';
 import { connectS3, startS3 } from '../support/s3.js';
 import { bytesOf, failure, imageFile, textFile } from '../support/treasures.js';
@@ -48,6 +51,32 @@ test('its size is bounded, and its content is inspected', async () => {
   assert.is(await refusal(attach), 'uploadExpired');
   assert.ok(await put(textFile('no picture')));
   assert.is(await refusal(attach), 'types');
+});
+
+test('with its size it gets a PUT of exactly that length', async () => {
+  const file = await imageFile('bay.png');
+  const ask = (size) =>
+    world.handler(post(null, `/uploads/presign?model=Treasure&attr=map&name=bay.png&size=${size}`));
+  assert.equal([(await ask(5001)).status, (await ask('-1')).status], [413, 400]);
+  const { upload, direct } = await (await ask(file.size)).json();
+  const { url, method, headers } = direct;
+  assert.is((await fetch(url, { method, headers, body: new Blob([file, 'more']) })).status, 403);
+  assert.equal([method, (await fetch(url, { method, headers, body: file })).status], ['PUT', 200]);
+  const record = await world.Treasure.create({ map: upload.identifier });
+  assert.equal(await bodyOf(await fetch(await record.signedUrl('map'))), await bytesOf(file));
+});
+
+test('a store that ignores the signed length still gets no oversized file attached', async () => {
+  const { identifier } = await presignUpload({
+    model: world.Treasure,
+    attr: 'map',
+    name: 'bay.png',
+    size: 100,
+  });
+  const Body = Buffer.concat([await bytesOf(await imageFile('bay.png')), Buffer.alloc(5000)]);
+  await client.send(new PutObjectCommand({ Bucket: config.bucket, Key: heldKey(identifier), Body }));
+  assert.is(await refusal(world.Treasure.create({ map: identifier })), 'maxSize');
+  assert.is((await world.get(`/uploads/${identifier}/preview?model=Treasure&attr=map`)).status, 204);
 });
 
 test('the handler serves ranges, 304s and lazy styles from S3', async () => {

@@ -16,7 +16,7 @@ interface Actions {
 export class Card {
   readonly progress = added(create('progress', { class: 'stash-progress', value: '0' }));
   readonly #problem = added(create('p', { class: 'stash-problem', role: 'alert' }));
-  readonly #fate = added(create('span', { class: 'stash-fate' }));
+  readonly #removalNote = added(create('span', { class: 'stash-fate' }));
   readonly #buttons;
 
   constructor(
@@ -38,7 +38,7 @@ export class Card {
     };
     const { element } = item;
     const facts = part(element, '.stash-file');
-    facts.append(this.#fate);
+    facts.append(this.#removalNote);
     facts.after(this.progress, this.#problem);
     element.append(added(create('div', { class: 'stash-tools' }, ...Object.values(this.#buttons))));
     for (const plain of element.querySelectorAll<HTMLElement>(
@@ -50,13 +50,14 @@ export class Card {
 
   /** Brings everything in line with the item, which is number `position` of `count`. */
   render(position: number, count: number): void {
+    this.item.picture.onChange = () => this.render(position, count);
     const { say, many } = this.settings;
     const { element, name, transfer, failure, isRemoved, counts, picture } = this.item;
     element.dataset.state = stateOf(this.item);
     this.progress.hidden = !transfer;
     this.progress.ariaLabel = say('uploading', { name });
     setText(this.#problem, failure?.message ?? '');
-    setText(this.#fate, isRemoved ? say('willBeRemoved') : '');
+    setText(this.#removalNote, isRemoved ? say('willBeRemoved') : '');
     const place = this.item.input('position');
     if (place) place.value = String(position);
 

@@ -87,6 +87,7 @@ export class Item {
     Object.assign(this.element.dataset, { ref: identifier, url: download_url });
     part<HTMLAnchorElement>(this.element, '.stash-name').href = download_url;
     delete this.element.dataset.added;
+    void this.picture.askServer();
   }
 
   discard(): void {

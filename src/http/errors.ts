@@ -15,6 +15,7 @@ const STATUSES = {
   REQUEST_TOO_LARGE: 413,
   UNSUPPORTED_BODY: 415,
   UPLOAD_REFUSED: 422,
+  NOT_RESUMABLE: 501,
 };
 
 /** A fault of the request. Express, Fastify, Koa and Hono all answer with its status when it is not caught. */

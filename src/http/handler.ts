@@ -5,7 +5,7 @@ import { shared } from '../shared.js';
 import type { AuthorizeContext, Gate, Verdict } from './authorize.js';
 import { download, filePrefixes } from './downloads/downloads.js';
 import { notFound, RequestError } from './errors.js';
-import { getUpload, postPresign, postUpload, type UploadSite } from './uploads/routes.js';
+import { routeUpload, type UploadSite } from './uploads/routes.js';
 
 interface HandlerOptions<M extends ModelClass = ModelClass, Locals = unknown> {
   models: readonly M[];
@@ -56,13 +56,10 @@ async function route(request: Request, site: UploadSite, gate: Gate): Promise<Re
   const { pathname } = new URL(request.url);
   const base = new URL(`${site.base}/`, request.url).pathname.slice(0, -1);
   const own = pathname.startsWith(base) ? pathname.slice(base.length) : '';
-  const isPost = request.method === 'POST';
-  if (own === '/uploads') return isPost ? postUpload(request, site, gate) : undefined;
-  if (own === '/uploads/presign') return isPost ? postPresign(request, site, gate) : undefined;
+  const upload = routeUpload(request, own, site, gate);
+  if (upload) return upload;
   if (request.method !== 'GET' && request.method !== 'HEAD') return undefined;
 
-  const identifier = /^\/uploads\/([^/]+)\/download$/.exec(own)?.[1];
-  if (identifier) return getUpload(request, site, gate, identifier);
   for (const prefix of filePrefixes(site.models, base).filter((each) => pathname.startsWith(each))) {
     const response = await download(request, site.models, pathname.slice(prefix.length), gate);
     if (response) return response;

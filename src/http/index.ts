@@ -5,4 +5,5 @@ export { type FormValues, parseForm } from './form/parse-form.js';
 export { FormError } from './form/schema.js';
 export { createHandler, type Handler } from './handler.js';
 export { toNodeHandler } from './node.js';
-export { type HeldUpload, presignUpload, receiveUpload, sendUpload } from './uploads/uploads.js';
+export { presignUpload } from './uploads/presign.js';
+export { type HeldUpload, receiveUpload, sendUpload } from './uploads/uploads.js';

@@ -1,15 +1,15 @@
 import { CropperCanvas, CropperGrid, CropperHandle, CropperSelection } from 'cropperjs';
 import { create } from '../dom.js';
 import { type Box, constrain, largestIn, readBox, roundBox } from './box.js';
-import { onArrow, type Stage } from './editor.js';
+import { onArrow, type Workspace } from './editor.js';
 
 const CORNERS = ['nw', 'ne', 'sw', 'se'];
 const SIDES = ['n', 'e', 's', 'w'];
 /** The part of the image's longer side that an arrow key moves by. */
-const STEP = 0.01;
+const ARROW_MOVE = 0.01;
 
 /** Cropper follows the pointer. The box itself is kept here, in the original's pixels. */
-export function cropEditor({ element, original, settings, value, report }: Stage): HTMLElement {
+export function cropEditor({ element, original, settings, value, report }: Workspace): HTMLElement {
   const { cropRatio: ratio, say } = settings;
   const { width, height } = original;
   const selection = mountSelection(element, ratio);
@@ -40,7 +40,7 @@ export function cropEditor({ element, original, settings, value, report }: Stage
   });
 
   onArrow(selection, (direction, resizes) => {
-    const step = Math.max(width, height) * STEP;
+    const step = Math.max(width, height) * ARROW_MOVE;
     const [x, y] = [direction.x * step, direction.y * step];
     if (!resizes) return propose({ ...box, x: box.x + x, y: box.y + y });
     const wider = box.width + (ratio ? x + y : x);

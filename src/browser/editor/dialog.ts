@@ -20,8 +20,8 @@ export async function editFraming(item: Item, kind: Framing, settings: Settings)
 
   const title = say('action', { action: say(kind), name: item.name });
   const help = say(`${kind}Help`);
-  const stage = create('div', { class: 'stash-stage' }, original.image);
-  stage.style.setProperty('--stash-shape', String(original.width / original.height));
+  const frame = create('div', { class: 'stash-stage' }, original.image);
+  frame.style.setProperty('--stash-shape', String(original.width / original.height));
   const readout = create('p', { class: 'stash-readout', role: 'status' });
   const dialog = added(create('dialog', { class: 'stash-dialog', 'aria-label': title }));
 
@@ -33,7 +33,7 @@ export async function editFraming(item: Item, kind: Framing, settings: Settings)
   };
   dialog.append(
     create('h2', {}, title),
-    create('div', { class: 'stash-backdrop' }, stage),
+    create('div', { class: 'stash-backdrop' }, frame),
     create('p', { class: 'stash-help' }, help),
     create(
       'div',
@@ -50,7 +50,7 @@ export async function editFraming(item: Item, kind: Framing, settings: Settings)
     draft = value;
     setText(readout, words);
   };
-  const control = editor({ element: stage, original, settings, value: input.value, report });
+  const control = editor({ element: frame, original, settings, value: input.value, report });
   // As an application, it gets the arrow keys that a screen reader would keep for itself.
   Object.assign(control, { role: 'application', ariaLabel: `${say(kind)}. ${help}`, tabIndex: 0 });
   control.addEventListener('keydown', (event) => {

@@ -2,7 +2,7 @@ import type { Settings } from '../settings.js';
 import type { Point } from './box.js';
 import type { Original } from './picture.js';
 
-export interface Stage {
+export interface Workspace {
   /** Exactly as large as the image on the screen. */
   element: HTMLElement;
   original: Original;
@@ -13,8 +13,8 @@ export interface Stage {
   report(value: string, words: string): void;
 }
 
-/** Draws its handles on the stage, and gives the element that takes the keyboard. */
-export type Editor = (stage: Stage) => HTMLElement;
+/** Draws its handles on the image, and gives the element that takes the keyboard. */
+export type Editor = (workspace: Workspace) => HTMLElement;
 
 const ARROWS = new Map<string, Point>([
   ['ArrowLeft', { x: -1, y: 0 }],

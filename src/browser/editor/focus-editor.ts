@@ -1,10 +1,10 @@
 import { create } from '../dom.js';
 import { clamp, type Point, readPoint } from './box.js';
-import { onArrow, type Stage } from './editor.js';
+import { onArrow, type Workspace } from './editor.js';
 
-const STEP = 0.02;
+const ARROW_MOVE = 0.02;
 
-export function focusEditor({ element, settings, value, report }: Stage): HTMLElement {
+export function focusEditor({ element, settings, value, report }: Workspace): HTMLElement {
   const marker = element.appendChild(create('div', { class: 'stash-point' }));
   let point = readPoint(value) ?? { x: 0.5, y: 0.5 };
 
@@ -30,7 +30,7 @@ export function focusEditor({ element, settings, value, report }: Stage): HTMLEl
     follow(event);
   });
   element.addEventListener('pointermove', follow);
-  onArrow(marker, ({ x, y }) => moveTo({ x: point.x + x * STEP, y: point.y + y * STEP }));
+  onArrow(marker, ({ x, y }) => moveTo({ x: point.x + x * ARROW_MOVE, y: point.y + y * ARROW_MOVE }));
   moveTo(point);
   return marker;
 }

@@ -1,6 +1,6 @@
 import type { Failure } from '../item.js';
 import type { Settings } from '../settings.js';
-import { Refusal } from './transport.js';
+import { Refusal } from './request.js';
 
 /** What can be told before a byte is sent. `others` is how many files the field has besides. */
 export function checkFile({ name, size }: File, others: number, settings: Settings): Failure | undefined {

@@ -1,32 +1,23 @@
-import { options } from '../options.js';
 import type { Settings } from '../settings.js';
+import { handlerUrl, Refusal, request, type Watcher } from './request.js';
 
 const AT_ONCE = 3;
+/** Bytes from which a file is sent with tus, so that a broken connection does not start it again. */
+const RESUMABLE_FROM = 10_000_000;
 
 export interface Held {
   identifier: string;
   download_url: string;
 }
 
+interface DirectPost {
+  url: string;
+  fields: Record<string, string>;
+}
+
 interface Reply {
-  upload?: Held;
-  direct?: { url: string; fields: Record<string, string> };
-  errors?: { message: string }[];
-}
-
-interface Watcher {
-  signal: AbortSignal;
-  onProgress?(fraction: number): void;
-}
-
-/** The server said no. `reasons` are the attachment's validation messages, if it gave any. */
-export class Refusal extends Error {
-  constructor(
-    readonly status: number,
-    readonly reasons: string[],
-  ) {
-    super(`The upload was answered with status ${status}.`);
-  }
+  upload: Held;
+  direct: DirectPost | { url: string; headers: Record<string, string>; fallback?: DirectPost };
 }
 
 let running = 0;
@@ -47,21 +38,53 @@ export async function upload(file: File, settings: Settings, watcher: Watcher): 
 }
 
 async function send(file: File, settings: Settings, watcher: Watcher): Promise<Held> {
-  const headers = await settings.headers();
-  if (!settings.presignUrl) return heldIn(await post(settings.uploadUrl, formOf(file), watcher, headers));
+  const { presignUrl, uploadUrl } = settings;
+  if (presignUrl) return heldAs(await sendDirect(file, presignUrl, settings, watcher), settings);
 
-  const url = new URL(settings.presignUrl, document.baseURI);
-  url.searchParams.set('name', file.name);
-  const reply = await post(url.href, null, { signal: watcher.signal }, headers);
-  if (!reply.direct) throw new Error('The server gave no address to upload to.');
-  await post(reply.direct.url, formOf(file, reply.direct.fields), watcher);
-  return heldIn(reply);
+  const endpoint = file.size >= RESUMABLE_FROM && handlerUrl(settings, '/resumable');
+  const tus = endpoint && (await import('./resumable.js').catch(console.error));
+  const identifier = endpoint && tus && (await tus.sendResumable(file, endpoint, settings, watcher));
+  if (identifier) return heldAs({ identifier, download_url: '' }, settings);
+
+  const post = {
+    method: 'POST',
+    url: uploadUrl,
+    body: formOf(file),
+    headers: await settings.headers(),
+    isOwn: true,
+  };
+  return heldAs((await request<Reply>(post, watcher)).upload, settings);
 }
 
-/** A redirect to a login page also ends in a 200. */
-function heldIn({ upload }: Reply): Held {
-  if (!upload?.identifier) throw new Error('The server gave no identifier for the upload.');
+async function sendDirect(file: File, presignUrl: string, settings: Settings, watcher: Watcher) {
+  const url = new URL(presignUrl, document.baseURI);
+  url.searchParams.set('name', file.name);
+  url.searchParams.set('size', String(file.size));
+  const presign = { method: 'POST', url: url.href, headers: await settings.headers(), isOwn: true };
+  const { upload, direct } = await request<Reply>(presign, { signal: watcher.signal });
+  if (!direct) throw new Error('The server gave no address to upload to.');
+
+  const post = ({ url, fields }: DirectPost) =>
+    request({ method: 'POST', url, body: formOf(file, fields) }, watcher);
+  if ('fields' in direct) await post(direct);
+  else {
+    await request({ method: 'PUT', url: direct.url, headers: direct.headers, body: file }, watcher).catch(
+      (error) => {
+        // A CORS rule that allows only POST looks like a network failure.
+        if (!(direct.fallback && error instanceof Refusal && error.status === 0)) throw error;
+        return post(direct.fallback);
+      },
+    );
+  }
   return upload;
+}
+
+function heldAs(upload: Held | undefined, settings: Settings): Held {
+  // A redirect to a login page also ends in a 200.
+  if (!upload?.identifier) throw new Error('The server gave no identifier for the upload.');
+  // Behind a proxy, the server may not know the host by which the browser reaches it.
+  const url = handlerUrl(settings, `/${upload.identifier}/download`);
+  return url ? { ...upload, download_url: url.origin + url.pathname } : upload;
 }
 
 /** S3 ignores whatever follows the file. */
@@ -70,25 +93,4 @@ function formOf(file: File, fields: Record<string, string> = {}): FormData {
   for (const [name, value] of Object.entries(fields)) form.append(name, value);
   form.append('file', file);
   return form;
-}
-
-/** `fetch` cannot report an upload's progress. Only the app's own server gets headers and cookies. */
-function post(url: string, body: FormData | null, { signal, onProgress }: Watcher, headers?: Headers) {
-  return new Promise<Reply>((resolve, reject) => {
-    signal.throwIfAborted();
-    const request = new XMLHttpRequest();
-    request.open('POST', url);
-    request.responseType = 'json';
-    request.withCredentials = Boolean(headers && options.withCredentials);
-    for (const [name, value] of headers ?? []) request.setRequestHeader(name, value);
-    request.upload.onprogress = ({ loaded, total }) => onProgress?.(total && loaded / total);
-    request.onloadend = () => {
-      const reply: Reply = request.response ?? {};
-      if (request.status >= 200 && request.status < 300) return resolve(reply);
-      const reasons = Array.isArray(reply.errors) ? reply.errors.map(({ message }) => message) : [];
-      reject(new Refusal(request.status, reasons));
-    };
-    signal.addEventListener('abort', () => request.abort());
-    request.send(body);
-  });
 }

@@ -33,6 +33,15 @@ export function isConsumed(request: Request | IncomingMessage): boolean {
   return request instanceof Readable ? request.readableDidRead || request.readableEnded : request.bodyUsed;
 }
 
+export function checkUnread(request: Request | IncomingMessage): void {
+  if (isConsumed(request)) {
+    throw new StashError(
+      'BODY_CONSUMED',
+      "The request's body has been read already. Take the other body parser off this route, or pass on what it parsed.",
+    );
+  }
+}
+
 export function tooLarge(what: string, option: string, limit: number): RequestError {
   return new RequestError('REQUEST_TOO_LARGE', `The request has ${what} than ${option} allows (${limit}).`);
 }
@@ -43,12 +52,7 @@ export async function* chunksOf(
   { maxBodySize, timeout, oversized }: BodyLimits,
   signal: AbortSignal,
 ): AsyncGenerator<Uint8Array> {
-  if (isConsumed(request)) {
-    throw new StashError(
-      'BODY_CONSUMED',
-      "The request's body has been read already. Take the other body parser off this route, or pass on what it parsed.",
-    );
-  }
+  checkUnread(request);
   const source = request instanceof Readable ? nodeSource(request) : webSource(request);
   const checkSize = (size: number) => {
     if (size > maxBodySize) throw oversized?.() ?? tooLarge('more bytes', 'maxBodySize', maxBodySize);

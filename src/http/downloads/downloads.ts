@@ -4,6 +4,7 @@ import type { StashModel } from '../../attachment/model/index.js';
 import { styleName } from '../../attachment/model/index.js';
 import type { Gate } from '../authorize.js';
 import { notFound, RequestError } from '../errors.js';
+import { sendStoredPreview } from '../preview.js';
 import { type Located, locateByLayout, locateByRoute } from './locate.js';
 import { cacheControlOf, type DownloadOptions, sendStored } from './send-file.js';
 
@@ -53,6 +54,8 @@ export async function download(
     const refusal = await gate({ action: 'read', isPublic, ...subject, file: fileInfo(file), style });
     if (refusal) return refusal;
   }
+
+  if (!style && url.searchParams.has('stash-preview')) return sendStoredPreview(attacher, file, gate);
 
   const { geometry, download, expires } = isCovered ? grant : {};
   // The file has been replaced by one of another format.

@@ -4,8 +4,8 @@ import { examine, verify } from '../../attachment/record/index.js';
 import type { HoldOptions } from '../../attachment/staging/index.js';
 import { invalidOption } from '../../errors.js';
 import type { Storage } from '../../storage/storage.js';
+import type { Received } from '../../upload/receive.js';
 import { inspectFile } from '../../upload/sniff/inspect.js';
-import type { SpooledUpload } from '../../upload/spooled.js';
 import { describeWithoutRecord, RequestError } from '../errors.js';
 
 export interface UploadOptions {
@@ -62,8 +62,8 @@ export class Destination {
     this.holdOptions = { expiresIn, storageOptions: attachment?.options.storageOptions };
   }
 
-  /** Gives the file's true type, once the rules that need no record have passed it. It makes no style. */
-  async inspect({ path, name, type, size = 0 }: SpooledUpload): Promise<string> {
+  /** Applies the rules that need no record, and gives the file's real type. It makes no style. */
+  async inspect({ path, name, type, size = 0 }: Partial<Received> & { path: string }): Promise<string> {
     const attachment = this.#attachment;
     if (!attachment) return (await inspectFile(path, { name, type })).type;
     let problems: Problem[];
@@ -80,8 +80,8 @@ export class Destination {
     throw this.#refusal('UPLOAD_REFUSED', problems);
   }
 
-  tooLarge(): RequestError {
-    const params = { max: this.maxSize, limit: humanSize(this.maxSize) };
+  tooLarge(max = this.maxSize): RequestError {
+    const params = { max, limit: humanSize(max) };
     return this.#refusal('REQUEST_TOO_LARGE', [{ code: 'maxSize', params }]);
   }
 

@@ -1,13 +1,6 @@
-import type { ModelClass } from '../../attachment/model/index.js';
-import {
-  findHeld,
-  heldKey,
-  holdUpload,
-  isIdentifier,
-  reserveUpload,
-} from '../../attachment/staging/index.js';
-import { hasCode, invalidOption, StashError } from '../../errors.js';
-import { cleanName, typeOfName } from '../../upload/names.js';
+import { findHeld, holdUpload, isIdentifier } from '../../attachment/staging/index.js';
+import { hasCode, invalidOption } from '../../errors.js';
+import { cleanName } from '../../upload/names.js';
 import { SpooledUpload } from '../../upload/spooled.js';
 import { type AnyRequest, rawRequest, tooLarge } from '../body/chunks.js';
 import { partsOf } from '../body/parts.js';
@@ -28,8 +21,6 @@ export interface HeldUpload {
 /** What an upload's request may hold beside the file. */
 const EXTRAS = { maxFiles: 1, maxFields: 100, maxTextSize: 64_000 };
 const ENVELOPE_BYTES = 128_000;
-/** Seconds in which a direct upload has to begin. */
-const PRESIGNED_FOR = 900;
 
 /** Reads a request's multipart `file`, checks it and holds it. A refusal is a `RequestError`. */
 export async function receiveUpload(input: AnyRequest, options: UploadOptions): Promise<HeldUpload> {
@@ -61,27 +52,15 @@ export async function receiveUpload(input: AnyRequest, options: UploadOptions): 
   }
 }
 
-/** A form that lets a browser post one file straight to the storage, and the identifier that it will have. */
-export async function presignUpload(
-  options: UploadOptions & { model: ModelClass; attr: string; name?: string },
-): Promise<{ identifier: string; url: string; fields: Record<string, string> }> {
-  const destination = new Destination(options);
-  const { storages, holdOptions, maxSize } = destination;
-  const [storage] = storages;
-  if (!options.attr || !storage?.presignUpload) {
-    throw new StashError(
-      'NOT_PRESIGNABLE',
-      "A direct upload needs the attr of an attachment on S3. Use '/uploads'.",
-    );
+/** False once the upload has been attached or has expired, and while its bytes are still on their way. */
+export async function isHeld(identifier: string, model: UploadOptions['model']): Promise<boolean> {
+  try {
+    const found = isIdentifier(identifier) && (await findHeld(storagesOf(model), identifier));
+    return found && (await found.storage.stat(found.key)) !== null;
+  } catch (error) {
+    if (hasCode(error, 'UPLOAD_EXPIRED')) return false;
+    throw error;
   }
-  const name = cleanName(options.name);
-  const identifier = await reserveUpload([storage], { name, type: typeOfName(name ?? '') }, holdOptions);
-  const limits = {
-    // S3 takes no more than this in one POST.
-    maxSize: Math.floor(Math.min(maxSize, 5 * 1024 ** 3)),
-    expiresIn: Math.min(options.expiresIn ?? PRESIGNED_FOR, PRESIGNED_FOR),
-  };
-  return { identifier, ...(await storage.presignUpload(heldKey(identifier), limits)) };
 }
 
 /** Answers with a held upload, or with 404. */
