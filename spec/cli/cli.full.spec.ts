@@ -1,10 +1,13 @@
 import { execFileSync } from 'node:child_process';
+import { once } from 'node:events';
 import { mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:net';
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { age, plant } from '../maintenance/support.js';
+import { folderWith } from '../support/folder-with.js';
 import { installedProject } from '../support/installed.js';
 import { filesUnder, tempFolder } from '../support/temp.js';
 
@@ -197,6 +200,81 @@ test('loads TypeScript, in a project of either module kind', async () => {
   for (const path of ['typed.ts', 'common/models.js', 'common/typed.ts']) {
     const { stdout, stderr } = await application(1).run(`regenerate ${path}`);
     assert.match(stdout, '1 done', `${path}: ${stderr}`);
+  }
+});
+
+test('reads .env, or the files of --env-file, below the real environment', async () => {
+  const { DATA } = application(1);
+  const folder = folderWith(
+    {
+      'show.js': "console.log(process.env.A, process.env.B, process.env.C); export * from '../models.js';",
+      '.env': `DATA=${DATA}\nA=default\nB="two words"\nC=file`,
+      '.env.local': 'A=local',
+      first: `DATA=${DATA}\nA=first\nB=\${A}-\${C}-\${UNSET}`,
+      second: 'A=second',
+    },
+    join(project.folder, 'with-env'),
+  );
+  const run = (flags, env = {}) =>
+    project.cli(['regenerate', 'show.js', ...flags], { C: 'real', ...env }, folder).ended;
+
+  const byDefault = await run([]);
+  assert.match(byDefault.stdout, /^default two words real\n1 done/);
+  assert.match(byDefault.stderr, '.env.local is not read');
+  assert.match(
+    (await run(['--env-file', 'first', '--env-file=second'])).stdout,
+    /^second second-real-\$\{UNSET}/,
+  );
+  assert.match((await run(['--no-env-file'], { DATA })).stdout, /^undefined undefined real/);
+  const missing = await run(['--env-file', 'nowhere']);
+  // Most versions of Node see this flag first, and refuse it in their own words.
+  assert.match(missing.stderr, /nowhere: not found|can be read; received 'nowhere'/);
+  assert.equal([missing.code > 0, missing.stdout], [true, '']);
+});
+
+test("loads a Next.js application's models: server-only, installed or not, and path aliases", async () => {
+  for (const type of ['module', 'commonjs']) {
+    const files = {
+      'package.json': JSON.stringify({ type }),
+      'tsconfig.json': JSON.stringify({ compilerOptions: { paths: { '@/*': ['./src/*'] } } }),
+      'src/db.ts': `import 'server-only';\n${TYPED}`,
+      'src/models.ts': "import 'server-only';\nexport { Treasure } from '@/db';",
+    };
+    const folder = folderWith(files, join(project.folder, `next-${type}`));
+    for (const installed of [
+      {},
+      { 'node_modules/server-only/index.js': 'throw new Error("Not a server");' },
+    ]) {
+      folderWith(installed, folder);
+      const { DATA } = application(1);
+      const { stdout, stderr } = await project.cli(['regenerate', 'src/models.ts'], { DATA }, folder).ended;
+      assert.match(stdout, '1 done', `${type}: ${stderr}`);
+    }
+  }
+});
+
+test('says why a query failed, in every command', async () => {
+  const server = createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address();
+  await once(server.close(), 'close');
+  writeFileSync(
+    join(project.folder, 'refused.js'),
+    `import { drizzle } from 'drizzle-orm/node-postgres';
+    import { pgTable, serial, text } from 'drizzle-orm/pg-core';
+    import { stash } from 'stash-magic';
+    import { model } from 'stash-magic/drizzle';
+    const table = pgTable('treasures', { id: serial().primaryKey(), map: text() });
+    export class Treasure extends stash(model(drizzle('postgres://127.0.0.1:${port}/none'), table), {
+      publicRoot: process.env.DATA,
+      attachments: { map: {} },
+    }) {}`,
+  );
+  const { run, DATA } = application(0);
+  for (const line of ['regenerate', 'regenerate --json', 'doctor', `copy --to ${DATA}/copy`]) {
+    const { code, stdout, stderr } = await run(`${line} refused.js`);
+    assert.match(stdout + stderr, `ECONNREFUSED 127.0.0.1:${port}`, `${line}: ${stdout}${stderr}`);
+    assert.is.not(code, 0);
   }
 });
 

@@ -27,8 +27,8 @@ export function installedProject() {
   writeFileSync(join(folder, 'package.json'), '{ "type": "module" }');
 
   /** Runs Node there, with none of the loaders that the specs run under. */
-  function node(args, env = {}) {
-    const child = spawn(process.execPath, args, { cwd: folder, env: { PATH: process.env.PATH, ...env } });
+  function node(args, env = {}, cwd = folder) {
+    const child = spawn(process.execPath, args, { cwd, env: { PATH: process.env.PATH, ...env } });
     children.add(child);
     const output = { stdout: '', stderr: '' };
     for (const name of ['stdout', 'stderr'])
@@ -39,7 +39,7 @@ export function installedProject() {
     return { child, output, ended, says };
   }
   const bin = join(installed, 'dist/cli/bin.js');
-  return { folder, bin, node, cli: (args, env = {}) => node([bin, ...args], env) };
+  return { folder, bin, node, cli: (args, env = {}, cwd = folder) => node([bin, ...args], env, cwd) };
 }
 
 export async function eventually(what, holds, context = {}) {

@@ -1,3 +1,4 @@
+import { explain } from '../errors.js';
 import type { BatchOptions, BatchResult, Failure } from '../maintenance/batch.js';
 import { EXIT, type Flags, list, type Values, wholeNumber } from './command.js';
 import { count, note, print, printJson } from './output.js';
@@ -17,7 +18,7 @@ export const BATCH_FLAGS = {
   ...COMMON_FLAGS,
 } as const satisfies Flags;
 
-/** Runs a batch with its progress on show, prints the result and gives the exit code. */
+/** Runs a batch while showing its progress, prints the result and returns the exit code. */
 export async function presentBatch(
   values: Values<typeof BATCH_FLAGS>,
   signal: AbortSignal,
@@ -52,5 +53,5 @@ export async function presentBatch(
 }
 
 function describe({ model, id, attr, error }: Failure): string {
-  return `failed  ${[model, id, attr].filter((part) => part !== undefined).join(' ')}: ${error.message}`;
+  return `failed  ${[model, id, attr].filter((part) => part !== undefined).join(' ')}: ${explain(error)}`;
 }

@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { main } from './main.js';
 
-// A reader that has gone, such as `head`, must not end a run halfway.
+// A closed pipe, as after `| head`, must not end a run halfway.
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
 
 const code = await main(process.argv.slice(2));

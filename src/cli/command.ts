@@ -3,7 +3,7 @@ import { invalidOption, messageOf, StashError } from '../errors.js';
 
 export const EXIT = { ok: 0, faults: 1, unusable: 2, interrupted: 130 };
 
-/** A flag with a `value`, which names it in the help, takes one. */
+/** `value` is the name of the flag's argument in the help. A flag without it is a switch. */
 export type Flags = Record<string, { help: string; value?: string; multiple?: true }>;
 
 export type Values<F extends Flags> = {
@@ -24,7 +24,7 @@ export interface Command<F extends Flags = Flags> {
 
 export const command = <const F extends Flags>(definition: Command<F>) => definition as unknown as Command;
 
-export function parse(name: string, { flags }: Command, args: string[]) {
+export function parse(name: string, flags: Flags, args: string[]) {
   const options = Object.entries(flags).map(([flag, { value, multiple = false }]) => [
     flag,
     { type: value ? 'string' : 'boolean', multiple },
@@ -39,7 +39,7 @@ export function parse(name: string, { flags }: Command, args: string[]) {
     return { values: values as Values<Flags>, positionals };
   } catch (cause) {
     const [reason] = messageOf(cause).split(/\.\s/);
-    throw new StashError('USAGE', `${reason}. See stash-magic ${name} --help.`, { cause });
+    throw new StashError('USAGE', `${reason}. See stash-magic ${name} --help.`);
   }
 }
 

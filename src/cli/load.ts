@@ -1,7 +1,6 @@
 import { statSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
-import { fileURLToPath, pathToFileURL } from 'node:url';
+import { pathToFileURL } from 'node:url';
 import type { ModelClass } from '../attachment/model/index.js';
 import { declarationOf } from '../attachment/model/index.js';
 import { hasCode, invalidOption, StashError, show } from '../errors.js';
@@ -10,6 +9,7 @@ import { loadPeer } from '../peers.js';
 import { disk } from '../storage/disk.js';
 import { isStorage } from '../storage/helpers.js';
 import type { Storage } from '../storage/storage.js';
+import { allowServerOnly } from './server-only.js';
 
 /** Gives the exports of the user's module. */
 export async function loadModule(path: string): Promise<object> {
@@ -21,34 +21,25 @@ export async function loadModule(path: string): Promise<object> {
     );
   }
   if (/\.[cm]?tsx?$/.test(file)) await enableTypeScript();
+  allowServerOnly();
   return import(pathToFileURL(file).href);
 }
 
-/** tsx comes first, since Node's own type stripping knows no decorators, and no `.js` that stands for `.ts`. */
+/** Prefers tsx: Node's own type stripping supports neither decorators nor imports that write `.js` for `.ts`. */
 async function enableTypeScript(): Promise<void> {
   try {
     await loadPeer('tsx', 'On this version of Node, a TypeScript module', async () => {
       (await import('tsx/esm/api')).register();
-      sparingThisPackage((await import('tsx/cjs/api')).register);
+      (await import('tsx/cjs/api')).register();
     });
   } catch (error) {
     if (!hasCode(error, 'PEER_MISSING') || !Reflect.get(process.features, 'typescript')) throw error;
   }
 }
 
-/** For CommonJS, tsx would compile a second copy of this package, whose models this one could not see. */
-function sparingThisPackage(register: () => unknown): void {
-  const { extensions } = createRequire(import.meta.url);
-  const ownFolder = fileURLToPath(new URL('..', import.meta.url));
-  const native = extensions['.js'];
-  register();
-  const compiling = extensions['.js'];
-  extensions['.js'] = (module, file) => (file.startsWith(ownFolder) ? native : compiling)(module, file);
-}
-
 /** The module's models, or those of them that `--model` names. */
 export function chooseModels(exports: object, names?: readonly string[]): ModelClass[] {
-  checkSameCopy(exports);
+  checkSameVersion(exports);
   const models = modelsIn(exports);
   const chosen = names?.flatMap((name) => {
     const found = models.filter((model) => model.name === name || model.Model.name === name);
@@ -59,17 +50,17 @@ export function chooseModels(exports: object, names?: readonly string[]): ModelC
   return (chosen ?? models).map(({ Model }) => Model);
 }
 
-function checkSameCopy(exports: object): void {
+function checkSameVersion(exports: object): void {
   const isForeign = (value: unknown) =>
     typeof value === 'function' && 'stashReflection' in value && !declarationOf(value);
   if (!exportedValues(exports).some(isForeign)) return;
   throw new StashError(
     'NO_MODELS',
-    "The module's models were made by another copy of stash-magic. Run the project's own: npx stash-magic.",
+    "The module's models were made by another version of stash-magic. Run the project's own: npx stash-magic.",
   );
 }
 
-/** An exported storage by its name, or a folder. A mistyped name must not pass for a new folder. */
+/** An exported storage by its name, or a folder. A mistyped name must not be taken for a new folder. */
 export function chooseStorage(exports: object, flag: string, text: string | undefined): Storage | undefined {
   if (text === undefined) return undefined;
   const named = Object.entries({ ...Reflect.get(exports, 'default'), ...exports });

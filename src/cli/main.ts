@@ -1,12 +1,13 @@
 import { createRequire } from 'node:module';
 import { inspect } from 'node:util';
-import { StashError, show } from '../errors.js';
+import { explain, StashError, show } from '../errors.js';
 import { EXIT, helpFor, parse, table } from './command.js';
 import { copy } from './commands/copy.js';
 import { doctor } from './commands/doctor.js';
 import { importCommand } from './commands/import.js';
 import { regenerate } from './commands/regenerate.js';
 import { worker } from './commands/worker.js';
+import { ENV_FLAGS, loadEnv } from './env.js';
 import { loadModule } from './load.js';
 import { note, print } from './output.js';
 
@@ -26,7 +27,9 @@ export async function main(args: string[]): Promise<number> {
   try {
     return await run(args);
   } catch (error) {
-    process.stderr.write(`stash-magic: ${error instanceof StashError ? error.message : inspect(error)}\n`);
+    process.stderr.write(
+      `stash-magic: ${error instanceof StashError ? explain(error) : inspect(error, { depth: 4 })}\n`,
+    );
     return EXIT.unusable;
   }
 }
@@ -43,8 +46,9 @@ async function run([name, ...args]: string[]): Promise<number> {
     );
   }
 
-  const { values, positionals } = parse(name, command, args);
-  if (values.help) return answer(helpFor(name, command));
+  const flags = { ...command.flags, ...ENV_FLAGS };
+  const { values, positionals } = parse(name, flags, args);
+  if (values.help) return answer(helpFor(name, { ...command, flags }));
   const [path] = positionals;
   if (!path || positionals.length > 1) {
     throw new StashError(
@@ -52,6 +56,7 @@ async function run([name, ...args]: string[]): Promise<number> {
       `Name one module that exports your models: stash-magic ${name} ${command.example}`,
     );
   }
+  loadEnv(values);
   return command.run(await loadModule(path), values, stopSignal());
 }
 
@@ -64,7 +69,7 @@ function stopSignal(): AbortSignal {
   const stop = new AbortController();
   let stoppedAt = 0;
   const onSignal = () => {
-    // npx passes on the very Ctrl-C that the terminal has sent here too.
+    // One Ctrl-C arrives twice: from the terminal, and forwarded by npx.
     if (stop.signal.aborted && Date.now() - stoppedAt > 500) process.exit(EXIT.interrupted);
     if (stop.signal.aborted) return;
     stoppedAt = Date.now();

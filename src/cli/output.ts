@@ -1,3 +1,5 @@
+import { explain, isError } from '../errors.js';
+
 const CLEAR_LINE = '\r\x1b[K';
 
 let status = '';
@@ -12,7 +14,7 @@ export const note = (...lines: string[]): void => write(process.stderr, lines);
 
 export function printJson(value: unknown): void {
   const replacer = (_: string, each: unknown) => {
-    if (each instanceof Error) return { code: Reflect.get(each, 'code'), message: each.message };
+    if (isError(each)) return { code: Reflect.get(each, 'code'), message: explain(each) };
     return typeof each === 'bigint' ? String(each) : each;
   };
   process.stdout.write(`${JSON.stringify(value, replacer, 2)}\n`);
@@ -30,7 +32,7 @@ export const count = (number: number): string => number.toLocaleString('en');
 function write(stream: NodeJS.WriteStream, lines: string[]): void {
   const kept = status;
   setStatus('');
-  // Ids and file names come from users, and must not steer the terminal.
+  // Ids and file names come from users, and may hold the terminal's control codes.
   stream.write(lines.map((line) => `${line.replace(/\p{Cc}+/gu, ' ')}\n`).join(''));
   setStatus(kept);
 }

@@ -19,7 +19,7 @@ export function progressDisplay(): { update(progress: Progress): void; end(): vo
 
     const { done, skipped, failed, total, remaining } = progress;
     const finished = done + skipped + failed;
-    // By the files that need work, since those that are current pass in no time.
+    // The estimate counts only files that need work, since skipping the others takes no time.
     const worked = first.remaining - remaining;
     const eta = worked && remaining ? `ETA ${duration(((now - first.time) / worked) * remaining)}` : '';
     const share = finished / total;

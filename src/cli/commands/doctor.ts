@@ -24,7 +24,7 @@ export const doctor = command({
     if (prune && values.model) {
       throw new StashError(
         'USAGE',
-        'Pruning has to hear from every model which files it names. Leave --model out.',
+        'Pruning needs every model, to know which files are in use. Leave --model out.',
       );
     }
     const findings: Finding[] = [];

@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { messageOf } from '../../errors.js';
+import { explain } from '../../errors.js';
 import { loadPeer } from '../../peers.js';
 import { command, EXIT, wholeNumber } from '../command.js';
 import { chooseModels } from '../load.js';
@@ -21,7 +21,7 @@ export const worker = command({
       concurrency: wholeNumber('concurrency', values.concurrency),
       stallTimeout: wholeNumber('stall-timeout', values['stall-timeout']),
       onJob({ model, id, attr, outcome, error }) {
-        if (outcome === 'failed') note(`failed  ${model} ${id} ${attr}: ${messageOf(error)}`);
+        if (outcome === 'failed') note(`failed  ${model} ${id} ${attr}: ${explain(error)}`);
         else print(`${outcome}  ${model} ${id} ${attr}`);
       },
     });
