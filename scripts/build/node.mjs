@@ -3,6 +3,7 @@ import { isBuiltin } from 'node:module';
 import { join, resolve } from 'node:path';
 import { build } from 'esbuild';
 import { readJson, root } from '../project.mjs';
+import { checkedPeers, optionalPeers } from './peers.mjs';
 
 /**
  * Libraries that are compiled into dist/. Each is ESM only, which Jest cannot require, or holds CommonJS
@@ -30,7 +31,7 @@ export async function bundleForNode(entryPoints, outdir) {
     metafile: true,
     // Keeps the path of a linked node_modules out of the output.
     preserveSymlinks: true,
-    plugins: [imports, optionalPeers],
+    plugins: [checkedPeers, imports, optionalPeers],
   });
   writeFileSync(join(outdir, 'LICENSES.txt'), licences(Object.keys(metafile.inputs)));
 }
@@ -57,20 +58,6 @@ const imports = {
       contents: `import builtin from '${path}'; module.exports = builtin;`,
     }));
     onLoad({ filter: /./, namespace: 'absent' }, () => ({ contents: 'module.exports = undefined;' }));
-  },
-};
-
-/** Users' bundlers take in a package that is installed, but forgive a missing one only inside a `try`. */
-const optionalPeers = {
-  name: 'optional peers',
-  setup({ onLoad }) {
-    onLoad({ filter: /\.ts$/ }, ({ path }) => ({
-      loader: 'ts',
-      contents: readFileSync(path, 'utf8').replace(
-        /(?<!async )\(\) =>(\s+)(import\('[^.'][^']*'\))/g,
-        'async () => {$1try { return await $2; } catch (error) { throw error; } }',
-      ),
-    }));
   },
 };
 
