@@ -14,6 +14,9 @@ import { pagesUnder, readPage } from './docs/markdown.mjs';
 import { typeErrors } from './docs/samples.mjs';
 import { root } from './project.mjs';
 
+// Programs written for an earlier release must keep compiling.
+const OLD_SAMPLES = 'spec/guarantees/samples-0.1.md';
+
 const named = process.argv.slice(2).map((page) => resolve(page));
 const pages = (named.length > 0 ? named : allPages()).map(readPage);
 const problems = [
@@ -28,5 +31,8 @@ process.exitCode = problems.length > 0 ? 1 : 0;
 
 function allPages() {
   const inRoot = (names) => names.map((name) => join(root, name)).filter(existsSync);
-  return [...inRoot(['README.md', 'CHANGELOG.md']), ...inRoot(['docs', 'examples']).flatMap(pagesUnder)];
+  return [
+    ...inRoot(['README.md', 'CHANGELOG.md', OLD_SAMPLES]),
+    ...inRoot(['docs', 'examples']).flatMap(pagesUnder),
+  ];
 }
