@@ -11,8 +11,9 @@ import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
 import { runFile } from './test/run-file.mjs';
 
-const FILES_AT_ONCE = 2;
-const SECONDS = { quick: 120, full: 600 };
+// Full specs often wait for a server or a lock, and a third file keeps both cores busy meanwhile.
+const FILES_AT_ONCE = { quick: 2, full: 3 };
+const SECONDS = { quick: 120, full: 900 };
 
 const { values: options, positionals } = parseArgs({
   allowPositionals: true,
@@ -24,10 +25,10 @@ const failures = [];
 
 const targets = positionals.length > 0 ? positionals : [fileURLToPath(new URL('../spec', import.meta.url))];
 const files = [...new Set(targets.flatMap((target) => specsAt(resolve(target))))];
-// The slow files go first, so that neither lane is left alone with one at the end.
+// The slow files go first, so that no lane is left alone with one at the end.
 const queue = [...files.filter(isFull), ...files.filter((file) => !isFull(file))].flatMap(runsOf);
 
-await Promise.all(Array.from({ length: FILES_AT_ONCE }, runQueue));
+await Promise.all(Array.from({ length: FILES_AT_ONCE[options.full ? 'full' : 'quick'] }, runQueue));
 
 if (total.passed + total.failed === 0) failures.push('No spec ran.');
 if (failures.length > 0) console.log(`\n${failures.join('\n')}`);

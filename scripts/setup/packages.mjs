@@ -7,10 +7,15 @@ import { SetupError } from './machine.mjs';
 const env = { JOBS: String(availableParallelism()), STASH_SKIP_BUILD: '1' };
 
 /** Brings node_modules in line with the lock file: the root's, and with `full` those under spec/. */
-export function installPackages(machine, { root, full }) {
-  for (const folder of [root, ...(full ? lockedFolders(join(root, 'spec')) : [])]) {
-    if (!matchesLock(folder)) install(machine, folder, relative(root, folder) || 'the project');
-    if (sqliteIsBroken(machine, folder)) rebuildSqlite(machine, folder);
+export function installPackages(machine, { root, full, only }) {
+  if (!only || only === 'root') {
+    if (!matchesLock(root)) install(machine, root, 'the project', '; compiling SQLite can take two minutes');
+    // The folders under spec/ all borrow this one.
+    if (sqliteIsBroken(machine, root)) rebuildSqlite(machine, root);
+  }
+  if (!full || (only && only !== 'specs')) return;
+  for (const folder of lockedFolders(join(root, 'spec'))) {
+    if (!matchesLock(folder)) install(machine, folder, relative(root, folder));
   }
 }
 
@@ -38,8 +43,8 @@ function packagesIn(lockFile) {
   return JSON.parse(readFileSync(lockFile, 'utf8')).packages ?? {};
 }
 
-function install(machine, cwd, label) {
-  machine.say(`installing the npm packages of ${label}; compiling SQLite can take two minutes`);
+function install(machine, cwd, label, remark = '') {
+  machine.say(`installing the npm packages of ${label}${remark}`);
   // `npm ci` would throw away a compiled SQLite that is still good.
   const verb = existsSync(join(cwd, 'node_modules')) ? ['install', '--no-save'] : ['ci'];
   if (!machine.run([...npm(), ...verb, '--include=dev'], { cwd, env })) {

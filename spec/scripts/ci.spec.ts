@@ -28,6 +28,7 @@ test('CI finds the corpus and ends with the counts of the specs', async () => {
 
 test('CI counts every kind of failure', async () => {
   assert.equal((await ci(`lint|check:docs) exit 1;; ${PASSING}`)).end, [1, '7 passed, 2 failed, 2 skipped']);
+  assert.equal((await ci(`check:package) exit 1;; ${PASSING}`)).end, [1, '7 passed, 1 failed, 2 skipped']);
   assert.equal((await ci(`test:all) echo '4 passed, 3 failed'; exit 1;;`)).end, [1, '4 passed, 3 failed']);
   assert.equal((await ci(`test:all) echo '0 passed, 0 failed'; exit 1;;`)).end, [1, '0 passed, 1 failed']);
   assert.equal((await ci('test:all) echo crash;;')).end, [1, '0 passed, 1 failed']);

@@ -127,7 +127,7 @@ const installed = (version) => ({
 
 function npmCalls(
   files,
-  { full = false, npm = 'echo "$(/usr/bin/basename "$PWD") $* JOBS=$JOBS" >> "$LOG"' } = {},
+  { full = false, only = undefined, npm = 'echo "$(/usr/bin/basename "$PWD") $* JOBS=$JOBS" >> "$LOG"' } = {},
 ) {
   const home = tempFolder();
   const log = join(home, 'log');
@@ -136,7 +136,7 @@ function npmCalls(
     join(home, 'root'),
   );
   const { machine } = fakeMachine({ has: { 'bin/npm': script(`LOG='${log}'\n${npm}`) } });
-  installPackages(machine, { root, full });
+  installPackages(machine, { root, full, only });
   return existsSync(log) ? readFileSync(log, 'utf8').trim() : '';
 }
 
@@ -152,6 +152,13 @@ test('installs the packages under spec/ only for a full run', () => {
   const files = { ...installed('2.0.0'), 'spec/orm/prisma/package-lock.json': lock(locked) };
   assert.is(npmCalls(files), '');
   assert.match(npmCalls(files, { full: true }), /^prisma ci [^\n]*$/);
+});
+
+test('installs one part at a time, for CI to run them side by side', () => {
+  const calls = (only) => npmCalls({ 'spec/b/package-lock.json': lock(locked) }, { full: true, only });
+  assert.match(calls('root'), /^root ci [^\n]*$/);
+  assert.match(calls('specs'), /^b ci [^\n]*$/);
+  assert.is(calls('programs'), '');
 });
 
 test('rebuilds a SQLite driver that does not load', () => {
