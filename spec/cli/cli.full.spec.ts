@@ -1,8 +1,9 @@
 import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import Database from 'better-sqlite3';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
@@ -276,6 +277,17 @@ test('says why a query failed, in every command', async () => {
     assert.match(stdout + stderr, `ECONNREFUSED 127.0.0.1:${port}`, `${line}: ${stdout}${stderr}`);
     assert.is.not(code, 0);
   }
+});
+
+test('the oldest supported tsx loads TypeScript too', async () => {
+  const [tsx, hidden] = ['node_modules/tsx', 'hidden'].map((path) => join(project.folder, path));
+  renameSync(tsx, hidden);
+  symlinkSync(fileURLToPath(new URL('../peers/oldest/node_modules/tsx-oldest', import.meta.url)), tsx);
+  const results = await Promise.all(
+    ['typed.ts', 'common/typed.ts'].map((path) => application(1).run(`regenerate ${path}`)),
+  );
+  renameSync(hidden, tsx);
+  for (const { stdout, stderr } of results) assert.match(stdout, '1 done', stderr);
 });
 
 test("without tsx, it uses Node's type stripping or says what to install", async () => {

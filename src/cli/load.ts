@@ -20,7 +20,7 @@ export async function loadModule(path: string): Promise<object> {
       `There is no file ${file}. Name the file that exports your models.`,
     );
   }
-  if (/\.[cm]?tsx?$/.test(file)) await enableTypeScript();
+  if (/\.[cm]?tsx?$/.test(file) && !process.versions.bun) await enableTypeScript();
   allowServerOnly();
   return import(pathToFileURL(file).href);
 }
