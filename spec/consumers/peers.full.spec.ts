@@ -84,4 +84,9 @@ test('the lock files hold both ends of every range', () => {
   assert.equal(untested, []);
 });
 
+test('the README gives the ranges that the code checks', () => {
+  const readme = readFileSync(inCheckout('README.md'), 'utf8');
+  for (const peer of Object.values(SUBPATHS)) assert.ok(readme.includes(`${peer} ${PEERS[peer]}`), peer);
+});
+
 test.run();
