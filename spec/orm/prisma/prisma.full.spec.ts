@@ -5,6 +5,7 @@ import { PrismaMariaDb } from '@prisma/adapter-mariadb';
 import { PrismaPg } from '@prisma/adapter-pg';
 import { doctor, fromBase64, memory, stash } from 'stash-magic';
 import { model, transaction } from 'stash-magic/prisma';
+import { checkAdapter } from 'stash-magic/testing';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { failure, textFile } from '../../support/treasures.js';
@@ -12,6 +13,7 @@ import { conforms, recordSubject } from '../support/conformance.js';
 import { addressOf, freshDatabase, query, SPOIL_COMMIT, stopDatabases } from '../support/databases.js';
 import { expectToCompile, RECORD_TYPES, runExample, sampleOn, workFolder } from '../support/examples.js';
 import { closeAll, closing, contents } from '../support/storage.js';
+import { writesSuite } from '../support/writes-suite.js';
 import { generate, here } from './generate.js';
 
 test.after.each(closeAll);
@@ -33,6 +35,17 @@ model Treasure {
   map_size Int?
   @@map("treasures")
 }
+model Chest {
+  code String  @id ${dialect === 'postgres' ? '@db.Uuid' : ''}
+  map  String?
+  @@map("chests")
+}
+model Log {
+  id      Int      @id // no @updatedAt
+  map     String?
+  photos  String?
+  changed DateTime @updatedAt
+}
 model SeaChest {
   code String  @id @default(uuid()) @map("chest_code") ${dialect === 'postgres' ? '@db.Uuid' : ''}
   map  String? @map("map_data")
@@ -40,6 +53,8 @@ model SeaChest {
 
 /** Prisma and its MariaDB driver give up after a few seconds, which a busy machine can take. */
 const PATIENCE = 60_000;
+
+const LIMITS = { maxWait: PATIENCE, timeout: PATIENCE };
 
 const clients = new Map();
 
@@ -73,6 +88,34 @@ conforms(test, async (config, poolSize) => {
     close: () => prisma.$disconnect(),
   };
 });
+
+async function prismaApp(config, poolSize) {
+  const prisma = await open(config, poolSize);
+  return {
+    Base: model(prisma, 'treasure'),
+    Chest: model(prisma, 'chest', { key: 'code' }),
+    transaction: (work) => prisma.$transaction(work, LIMITS),
+    run: (trx, statement) => (trx ?? prisma).$executeRawUnsafe(statement),
+    close: () => prisma.$disconnect(),
+  };
+}
+
+writesSuite(test, prismaApp, { searchPath: false });
+
+for (const dialect of ['sqlite', 'postgres']) {
+  test(`a model on an extended client keeps every rule in Prisma's own transactions on ${dialect}`, async () => {
+    const prisma = await open(await freshDatabase(dialect), 1);
+    closing(() => prisma.$disconnect());
+    const Base = model(prisma.$extends({}), 'treasure');
+    const ran = await checkAdapter({
+      ...recordSubject((options) => class Treasure extends stash(Base, options) {}),
+      // Before 7.5 a transaction has no $transaction of its own.
+      transaction: (work, outer = prisma) => outer.$transaction?.(work, LIMITS) ?? transaction(outer, work),
+      spoilCommit: (trx) => trx.$executeRawUnsafe(SPOIL_COMMIT),
+    });
+    assert.is(ran.length, 27);
+  });
+}
 
 async function setUp(options, ...statements) {
   const config = await freshDatabase('postgres', ...statements);
@@ -108,6 +151,71 @@ test("a uuid key, mapped columns and the driver's schema", async () => {
   assert.equal(await files(), { [`Treasure/${code}/map.txt`]: 'two' });
 });
 
+test("a model keeps its own extensions, and no others, in another client's transaction", async () => {
+  const { prisma, define, files } = await setUp();
+  const naming = (name) =>
+    prisma.$extends({
+      query: { treasure: { create: ({ args, query: run }) => run({ data: { ...args.data, name } }) } },
+    });
+  const Treasure = define(model(naming('mine'), 'treasure'));
+  await naming('theirs').$transaction(async (trx) => {
+    await Treasure.create({ map: textFile('one') });
+    await trx.treasure.create({ data: {} });
+    assert.is(await trx.treasure.count(), 2);
+  }, LIMITS);
+  assert.equal([(await Treasure.find(1)).name, (await Treasure.find(2)).name], ['mine', 'theirs']);
+  assert.equal(await files(), { 'Treasure/1/map.txt': 'one' });
+});
+
+test('a record learns its @updatedAt', async () => {
+  const table = 'create table "Log" (id integer primary key, map text, photos text, changed timestamp(3))';
+  const { prisma, define } = await setUp({}, table);
+  const log = await define(model(prisma, 'log')).create({ id: 1, changed: new Date(0) });
+  await log.update({ map: textFile('one') });
+  assert.ok(log.changed > 0);
+  assert.equal(log.changed, (await prisma.log.findFirst()).changed);
+});
+
+test('a model with @@schema', async () => {
+  const folder = workFolder(here);
+  const schema = schemaFor('postgres').replace(
+    /"postgresql".*/s,
+    `"postgresql"
+    schemas = ["sea"]
+  }
+  model Treasure {
+    id  Int     @id
+    map String? @default("") // @@schema("other") }
+    @@schema("sea")
+  }`,
+  );
+  await generate(folder, schema);
+  const { PrismaClient } = await import(pathToFileURL(join(folder, 'generated/client.ts')).href);
+  const config = await freshDatabase(
+    'postgres',
+    'create schema sea',
+    'create table sea."Treasure" (id integer primary key, map text)',
+  );
+  const prisma = new PrismaClient({ adapter: new PrismaPg(addressOf(config)) });
+  closing(() => prisma.$disconnect());
+  // As before 7.10.
+  prisma._runtimeDataModel.models.Treasure.schema = undefined;
+  const storage = memory();
+  const Treasure = stash(model(prisma, 'treasure'), { name: 'Treasure', storage, attachments: { map: {} } });
+  await Treasure.create({ id: 1, map: textFile('one') });
+  assert.is(await Treasure.stashAdapter.tableIdentity(Treasure), 'sea.Treasure');
+  assert.equal(await contents(storage), { 'Treasure/1/map.txt': 'one' });
+});
+
+test('a client that lacks a private member is refused at start-up', async () => {
+  const { prisma } = await setUp();
+  const changed = Object.create(prisma, { _createItxClient: { value: undefined } });
+  assert.match(
+    (await failure('UNSUPPORTED_ORM', () => model(changed, 'treasure'))).message,
+    '_createItxClient',
+  );
+});
+
 test('a row that an extension hides keeps its files', async () => {
   const { prisma, define, files } = await setUp();
   const hide = ({ args, query: run }) =>
@@ -126,7 +234,7 @@ test("a model on Prisma's own transaction, and an unknown model, are refused", a
   assert.equal(await query(config, 'select * from treasures'), []);
   assert.match(
     (await failure('INVALID_OPTION', () => model(prisma, 'Treasure'))).message,
-    'treasure, seaChest',
+    'treasure, chest, log, seaChest',
   );
 });
 

@@ -10,18 +10,21 @@ const KEYS = {
 /** Breaks a deferred constraint, which MySQL does not have. */
 export const SPOIL_COMMIT = 'insert into debts (treasure_id) values (-1)';
 
+export function tablesFor(dialect) {
+  const deferred = dialect === 'mysql' ? '' : 'references treasures (id) deferrable initially deferred';
+  return [
+    `create table treasures (id ${KEYS[dialect]}, name varchar(50) unique, map text, photos text, map_size integer)`,
+    `create table debts (treasure_id integer ${deferred})`,
+  ];
+}
+
 const servers = new Map();
 
 /** A new database with the tables `treasures` and `debts`. A dialect's server starts at its first use. */
 export async function freshDatabase(dialect, ...statements) {
   if (!servers.has(dialect)) servers.set(dialect, await startDatabase(dialect));
   const config = await servers.get(dialect).createDatabase();
-  const deferred = dialect === 'mysql' ? '' : 'references treasures (id) deferrable initially deferred';
-  const tables = [
-    `create table treasures (id ${KEYS[dialect]}, name varchar(50) unique, map text, photos text, map_size integer)`,
-    `create table debts (treasure_id integer ${deferred})`,
-  ];
-  for (const statement of [...tables, ...statements]) await query(config, statement);
+  for (const statement of [...tablesFor(dialect), ...statements]) await query(config, statement);
   return config;
 }
 

@@ -38,7 +38,7 @@ function tableOf(kysely: UntypedDb, table: string, key: string): RecordTable<Unt
       const into = from(on).insertInto(table);
       const isBlank = Object.keys(values).length === 0;
       if (db.dialect !== 'mysql') {
-        return (isBlank ? into.defaultValues() : into.values(values))
+        return (isBlank ? into.expression(sql`default values`) : into.values(values))
           .returningAll()
           .executeTakeFirstOrThrow();
       }

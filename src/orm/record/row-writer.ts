@@ -73,7 +73,7 @@ export class RowWriter<Handle extends object> {
     const { key, name } = this.table;
     const changed = this.columns.changed();
     let row = await this.table.insert({ ...changed, ...files }, on);
-    if (typeof row !== 'object') {
+    if (typeof row !== 'object' || row === null) {
       const id = (changed[key] as Id | null | undefined) ?? row;
       if (id === undefined) throw invalidOption(`On MySQL, ${name}.${key}`, 'auto-increment, or given', id);
       const found = await this.table.select({ operator: '=', id: this.#rows.keyOf(id) ?? id, limit: 2 }, on);

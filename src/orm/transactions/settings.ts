@@ -59,12 +59,17 @@ const byName = (rows: Row[]) =>
 /** PostgreSQL's settings: those of a tenant, and those that a new transaction starts with. */
 export class Settings<Handle extends object> {
   #defaults?: SettingValues;
+  #isCurrent = false;
 
   constructor(private readonly driver: Driver<Handle>) {}
 
   /** A failure only turns `findUnseen` off: it must not break the application's own transactions. */
   async readDefaults(on?: Handle): Promise<void> {
-    this.#defaults ??= await this.driver.query?.(READ_DEFAULTS, [], on).then(byName, () => undefined);
+    if (this.#isCurrent) return;
+    const rows = await this.driver.query?.(READ_DEFAULTS, [], on).catch(() => undefined);
+    if (!rows) return;
+    this.#defaults = byName(rows);
+    this.#isCurrent = true;
   }
 
   /** Sets the values for `work` only, since other models and the database storage may use the transaction next. */
@@ -96,7 +101,7 @@ export class Settings<Handle extends object> {
       const [, unseen] = /stash_unseen_(table|row)/.exec(inspect(error)) ?? [];
       if (!unseen) throw error;
       // The application may have changed its connections' settings since.
-      this.#defaults = undefined;
+      this.#isCurrent = false;
       return unseen as 'table' | 'row';
     }
   }
