@@ -1,3 +1,4 @@
+/// <reference lib="es2022.error" preserve="true" />
 import { inspect, types } from 'node:util';
 import { brand } from './shared.js';
 
