@@ -56,4 +56,28 @@ test('with the peers installed, require() and import give the same names for eve
   await execa({ cwd: project.folder })`${tsc} subpaths.cts ${flags}`;
 });
 
+test('the CommonJS build works with the CommonJS builds of sharp and Drizzle', async () => {
+  const project = installedProject();
+  const job = `
+    const Database = require('better-sqlite3');
+    const { drizzle } = require('drizzle-orm/better-sqlite3');
+    const { integer, sqliteTable, text } = require('drizzle-orm/sqlite-core');
+    const { stash } = require('stash-magic');
+    const { model } = require('stash-magic/drizzle');
+    const { sharpEngine } = require('stash-magic/sharp');
+    const { sampleUpload } = require('stash-magic/testing');
+
+    const db = drizzle(new Database(':memory:').exec('create table treasures (id integer primary key, map text)'));
+    const table = sqliteTable('treasures', { id: integer().primaryKey(), map: text() });
+    const attachments = { map: { styles: { 'icon.png': '24x12#' } } };
+    const Treasure = stash(model(db, table), { name: 'Treasure', publicRoot: '.', engine: sharpEngine(), attachments });
+    Treasure.create({ map: sampleUpload() });`;
+  folderWith({ 'job.cjs': job }, project.folder);
+  // With no PATH, ImageMagick cannot step in.
+  const { code, stderr } = await project.node(['job.cjs'], { PATH: '' }).ended;
+  assert.is(code, 0, stderr);
+  const icon = readFileSync(join(project.folder, 'stash/Treasure/1/map.icon.png'));
+  assert.equal([icon.readUInt32BE(16), icon.readUInt32BE(20)], [24, 12]);
+});
+
 test.run();
