@@ -1,4 +1,5 @@
 import { Field } from './field.js';
+import { readValue, writeValue } from './value.js';
 
 export function defineElement(): void {
   if (customElements.get('stash-field')) return;
@@ -6,8 +7,18 @@ export function defineElement(): void {
   class StashField extends HTMLElement {
     #field?: Field;
     #connection?: AbortController;
-    /** The fieldset as the server sent it. */
-    #original?: Node;
+    /** A copy of the fieldset as the server sent it. */
+    #original?: HTMLElement;
+
+    /** The visitor's changes as one string, for a form that a script sends. `''` is none. */
+    get value(): string {
+      this.#upgrade();
+      return this.#field && this.#original ? readValue(this, this.#field.fieldset, this.#original) : '';
+    }
+
+    set value(value: string) {
+      if (value !== this.value) this.#restore(value);
+    }
 
     connectedCallback() {
       this.#connection = new AbortController();
@@ -29,19 +40,42 @@ export function defineElement(): void {
     }
 
     #upgrade() {
-      // The template comes last, so the fieldset before it is whole.
+      // The template comes last, so the fieldset before it is complete.
       const fieldset = this.querySelector('fieldset');
       if (!fieldset || !this.querySelector('template') || fieldset === this.#field?.fieldset) return;
+      this.#original = fieldset.cloneNode(true) as HTMLElement;
+      this.#start(fieldset);
+    }
+
+    #start(fieldset: HTMLElement) {
       this.#field?.disconnect();
       this.#field?.cancelUploads();
-      this.#original = fieldset.cloneNode(true);
       this.#field = new Field(this, fieldset);
-      this.#field.connect();
+      if (this.isConnected) this.#field.connect();
+    }
+
+    /** Shows what the server sent, with `value` applied to it. */
+    #restore(value = '') {
+      if (!this.#field || !this.#original) return;
+      const fieldset = this.#original.cloneNode(true) as HTMLElement;
+      if (value) writeValue(this, fieldset, value);
+      fieldset.toggleAttribute('disabled', this.#field.fieldset.hasAttribute('disabled'));
+      this.#field.fieldset.replaceWith(fieldset);
+      this.#start(fieldset);
     }
 
     #reset({ target, defaultPrevented }: Event) {
-      if (defaultPrevented || target !== this.#field?.chooser.form || !this.#original) return;
-      this.#field.fieldset.replaceWith(this.#original);
+      if (defaultPrevented || target !== this.#field?.chooser.form) return;
+      if (!('saving' in this.dataset)) {
+        this.#restore();
+        this.dispatchEvent(new Event('change', { bubbles: true }));
+        return;
+      }
+      // React resets a form after every action, also one that failed. Only the server knows which it was.
+      for (const input of this.querySelectorAll<HTMLInputElement>('.stash-item input')) {
+        Object.assign(input, { defaultValue: input.value, defaultChecked: input.checked });
+      }
+      void this.#field.discardUsed();
     }
   }
 

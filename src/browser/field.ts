@@ -8,6 +8,7 @@ import { Shell } from './shell.js';
 import type { TextKey } from './text.js';
 import { checkFile, describeFailure } from './upload/failures.js';
 import { watchForFiles } from './upload/intake.js';
+import { isUsed } from './upload/status.js';
 import { SubmitGuard } from './upload/submit-guard.js';
 import { upload } from './upload/transport.js';
 
@@ -57,6 +58,16 @@ export class Field {
   cancelUploads(): void {
     this.#guard.release();
     for (const item of this.#items) if (item.transfer) item.discard();
+  }
+
+  /** Takes out the uploads that the server no longer holds. */
+  async discardUsed(): Promise<void> {
+    const held = this.#items.filter(({ isStored, transfer, failure }) => !isStored && !transfer && !failure);
+    const used = await Promise.all(
+      held.map(({ element }) => isUsed(element.dataset.ref ?? '', this.#settings)),
+    );
+    for (const [index, item] of held.entries()) if (used[index]) item.discard();
+    if (used.includes(true)) this.#changed();
   }
 
   get #cards(): Card[] {

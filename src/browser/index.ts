@@ -1,5 +1,6 @@
 import { defineElement } from './element.js';
 
+export { imageProps, pictureProps } from '../html/image/props.js';
 export { configure, type WidgetOptions } from './options.js';
 export type { WidgetText } from './text.js';
 

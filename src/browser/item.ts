@@ -2,7 +2,7 @@ import { added, part } from './dom.js';
 import { Picture } from './editor/picture.js';
 import type { Held } from './upload/transport.js';
 
-const PLACEHOLDER = '__ref__';
+export const PLACEHOLDER = '__ref__';
 
 export interface Failure {
   message: string;
