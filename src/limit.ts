@@ -33,3 +33,13 @@ export async function runAll(tasks: Iterable<() => Promise<unknown>>): Promise<v
   errors.slice(1).forEach(warn);
   if (errors.length) throw errors[0];
 }
+
+/** Like `allFinished` over `items.map(work)`, with at most `max` running at once. */
+export function eachLimited<Item, T>(
+  items: Iterable<Item>,
+  max: number,
+  work: (item: Item) => Promise<T>,
+): Promise<T[]> {
+  const turn = limiter(max);
+  return allFinished(Array.from(items, (item) => turn(() => work(item))));
+}

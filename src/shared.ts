@@ -19,3 +19,14 @@ export function brand(Class: { prototype: object }, name: string): void {
     },
   });
 }
+
+/** A map's value for a key, made at first need. */
+export function entryOf<Key, Value>(
+  map: { get(key: Key): Value | undefined; set(key: Key, value: Value): unknown },
+  key: Key,
+  create: () => NoInfer<Value>,
+): Value {
+  const value = map.get(key) ?? create();
+  map.set(key, value);
+  return value;
+}

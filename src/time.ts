@@ -25,11 +25,11 @@ export class HourlyGate {
   /** True if the gate was open. It then closes for an hour. */
   pass(): boolean {
     if (Date.now() < this.#opensAt) return false;
-    this.openIn(HOUR);
+    this.#opensAt = Date.now() + HOUR;
     return true;
   }
 
-  openIn(ms: number): void {
-    this.#opensAt = Date.now() + ms;
+  openWithin(ms: number): void {
+    this.#opensAt = Math.min(this.#opensAt, Date.now() + ms);
   }
 }

@@ -15,10 +15,11 @@ export function tempFolder(parent = tmpdir()): string {
   return folder;
 }
 
-/** Every file below `folder`, hidden ones too, as sorted relative paths. A missing folder has none. */
+/** Every file below `folder` but the folders' claims, as sorted relative paths. A missing folder has none. */
 export function filesUnder(folder: string): string[] {
   if (!statSync(folder, { throwIfNoEntry: false })) return [];
   return readdirSync(folder, { withFileTypes: true })
+    .filter(({ name }) => name !== '.claims')
     .flatMap((entry) =>
       entry.isDirectory()
         ? filesUnder(join(folder, entry.name)).map((path) => `${entry.name}/${path}`)

@@ -11,6 +11,8 @@ type Read<M> = M extends ModelClass
       attr: string;
       file: FileInfo;
       style?: string;
+      /** Whose file it is, if the model declares tenants. It comes from the URL unless you have set one. */
+      tenant?: string;
     }
   : never;
 

@@ -74,7 +74,7 @@ class Copy {
   async #sourceIsRight(): Promise<boolean> {
     const { from, to } = this;
     const { attachment, id, file } = this.saved;
-    const isStaged = file.token && (await new Stage(attachment.model, from, file.token).isWaiting());
+    const isStaged = await Stage.of(attachment, file, from)?.isWaiting();
     const source = await from.stat(this.#original);
     if (source?.size === file.size && !isStaged) return true;
     if (this.#isLive && (await to.stat(this.#original))?.size === file.size) return false;
@@ -109,7 +109,7 @@ class Copy {
     const { stored } = this.saved.attacher;
     const keys = file.layout
       ? attachment.recordedKeys(id, file)
-      : await listFolder(storage, attachment.model.folderOf(id));
+      : await listFolder(storage, attachment.folderOf(id, file));
     const originals = stored.map((each) => attachment.keyOf(id, each).toLowerCase());
     const styles = keys.filter(
       (key) => attachment.owns(id, file, key) && !originals.includes(key.toLowerCase()),

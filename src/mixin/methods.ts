@@ -8,17 +8,19 @@ import {
   type SignedUrlOptions,
   signedUrl,
 } from '../attachment/access/index.js';
-import { fileInfo, fileItem, QUEUED } from '../attachment/format/index.js';
+import type { FileItem } from '../attachment/format/index.js';
+import { fileInfo, fileItem, findByKey, isQueued } from '../attachment/format/index.js';
 import { attacherOf, Target } from '../attachment/record/index.js';
 import {
   addFiles,
+  copyFilesFrom,
   editFile,
   editFiles,
-  ensureStyle,
   removeFile,
   reorderFiles,
   runnerFor,
 } from '../attachment/save/index.js';
+import { savedFile } from '../attachment/styles/index.js';
 import { hasCode, warn } from '../errors.js';
 import { fieldProps, fileField } from '../html/form/field.js';
 import { imageTag, pictureTag } from '../html/image/tags.js';
@@ -33,6 +35,10 @@ type Methods = StashMethods<Record<string, { many: true }>>;
 export const methods: Omit<Methods, 'toJSON' | '~attachments'> & ThisType<Methods> = {
   attach(attr: string, upload: unknown) {
     attacherOf(this, attr).assign(upload);
+    return this;
+  },
+  copyFilesFrom(source: object, attr?: string, from?: string | FileItem) {
+    copyFilesFrom(this, source, attr, from);
     return this;
   },
 
@@ -84,7 +90,7 @@ export const methods: Omit<Methods, 'toJSON' | '~attachments'> & ThisType<Method
   stylesReady(which) {
     const target = new Target(this, which);
     const files = target.key === undefined ? target.attacher.entries : [target.required];
-    return files.length > 0 && files.every((file) => !file.incoming && file.stylesHash !== QUEUED);
+    return files.length > 0 && files.every((file) => !file.incoming && !isQueued(file));
   },
 
   imageMagick(which, style) {
@@ -95,12 +101,13 @@ export const methods: Omit<Methods, 'toJSON' | '~attachments'> & ThisType<Method
   },
   async ensureStyle(which, style) {
     const target = new Target(this, which);
-    return ensureStyle(target.attacher, target.saved(), style);
+    return savedFile(target.attacher, target.saved()).ensureStyle(style);
   },
   async afterStash(attr, item) {
-    const { attachment, stored } = attacherOf(this, attr);
+    const attacher = attacherOf(this, attr);
+    const { attachment, stored } = attacher;
     if (attachment.styles.size) return;
-    const files = stored.filter((file) => !item || file.key === item.key);
+    const files = item ? [findByKey(stored, item.key) ?? []].flat() : stored;
     for (const file of files.filter((each) => attachment.isImage(each))) {
       try {
         await this.imageMagick(attachment.many ? fileItem(file) : attr, DEFAULT_THUMBNAIL).resize(
@@ -112,6 +119,7 @@ export const methods: Omit<Methods, 'toJSON' | '~attachments'> & ThisType<Method
         // Nobody asked for this thumbnail, so it is no reason to fail a save.
         if (!hasCode(error, 'IMAGE_TOO_LARGE')) throw error;
         warn(error);
+        await savedFile(attacher, file).update({ unmade: true });
       }
     }
   },

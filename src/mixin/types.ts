@@ -48,6 +48,11 @@ export interface StashMethods<A> {
   /** An upload replaces, `null` removes, and `''` or `undefined` changes nothing. It takes effect on save. */
   attach(attr: Singles<A>, upload: FileInput): this;
   attach(attr: Galleries<A>, uploads: GalleryInput): this;
+  /**
+   * Assigns copies of another record's saved files, with their styles and crop boxes: of every attachment, or of
+   * `attr` alone. `from` is the source's attachment or gallery item, if not `attr`. It takes effect on save.
+   */
+  copyFilesFrom(source: object, attr?: keyof A & string, from?: string | FileItem): this;
 
   fileUrl(which: Which<A>, style?: AnyStyle<A> | null): string | null;
   signedUrl(which: Which<A>, style?: AnyStyle<A> | null, options?: SignedUrlOptions): Promise<string | null>;

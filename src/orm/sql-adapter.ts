@@ -106,7 +106,8 @@ export function sqlAdapter<Handle extends object, R extends object>(
       joining(record, transaction, async (rows, scope) => {
         const change = staged ?? (await stageSave(record));
         const id = isNew ? null : orm.id(record);
-        await commit({ record, change, rows, scope }, async (on) => {
+        const updated = (columns: Row, on?: Handle) => refresh(orm, record, columns, rows.db.of(on));
+        await commit({ record, change, rows, scope, updated }, async (on) => {
           const row = id == null ? null : await rows.beforeWrite(id, on, !change.isEmpty);
           if (row && id != null) adoptId(record, id, row);
           if (!on || change.isEmpty) return statement({}, on);
@@ -159,11 +160,13 @@ type Write<Handle extends object> = {
   change: Change;
   rows: Rows<Handle>;
   scope?: Scope<Handle>;
+  /** Takes the columns that the ORM set by itself when a new row's id was added to its files. */
+  updated?(columns: Row, on?: Handle): void;
 };
 
 /** Writes the row and its manifests together, and settles once the outermost transaction has ended. */
 function commit<Handle extends object>(
-  { record, change, rows, scope }: Write<Handle>,
+  { record, change, rows, scope, updated }: Write<Handle>,
   write: (on?: Handle) => Promise<Id>,
 ): Promise<void> {
   const { db } = rows;
@@ -173,7 +176,13 @@ function commit<Handle extends object>(
   const run = async (on?: Handle) => {
     const id = await rows.writing(on, () => write(on));
     db.of(on)?.onRollback(() => change.undo());
-    await change.afterWrite(id);
+    await change.afterWrite(id, (values) =>
+      rows.writing(on, async () => {
+        updated?.(await rows.update(id, values, on), on);
+        // Outside strict mode, MySQL cuts the longer text and carries on.
+        if (on && db.dialect === 'mysql') await rows.readBack(id, values, on, false);
+      }),
+    );
     reachedCommit = !scope;
   };
   const failed = (error: unknown) => {

@@ -1,5 +1,6 @@
 import { type Identity, sameUpload, unpackId } from '../attachment/format/index.js';
 import type { StashModel, StyleJob } from '../attachment/model/index.js';
+import { asTenant, findModel } from '../attachment/model/index.js';
 import { runStyleJob, SavedFile } from '../attachment/styles/index.js';
 import { hasCode, StashError, show } from '../errors.js';
 import { regenerateFile, type Scope } from '../maintenance/regenerate.js';
@@ -13,8 +14,12 @@ export interface RegenerateJob extends Omit<StyleJob, 'token'> {
 export type Job = StyleJob | RegenerateJob;
 
 /** False if the job proved needless. */
-export async function runJob(models: readonly StashModel[], job: Job): Promise<boolean> {
-  const model = models.find(({ name, attachments }) => name === job.model && attachments.has(job.attr));
+export function runJob(models: readonly StashModel[], job: Job): Promise<boolean> {
+  return asTenant(job.tenant, () => run(models, job));
+}
+
+async function run(models: readonly StashModel[], job: Job): Promise<boolean> {
+  const model = findModel(models, job, job.attr);
   if (!model) {
     throw new StashError(
       'UNKNOWN_MODEL',

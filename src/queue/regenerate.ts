@@ -1,5 +1,6 @@
 import { setTimeout } from 'node:timers/promises';
 import { packId } from '../attachment/format/index.js';
+import { referenceTo } from '../attachment/model/index.js';
 import { StashError, warn } from '../errors.js';
 import type { BatchResult } from '../maintenance/batch.js';
 import { type Models, modelsIn } from '../maintenance/models.js';
@@ -28,7 +29,7 @@ export async function regenerateOnWorkers(
     const queue = queueOf(model);
     if (!queue) return regenerateFile(saved, scope, models);
     const { name, size, token } = saved.file;
-    const job = { model: model.name, id: packId(saved.id), attr, file: { name, size, token }, scope };
+    const job = { ...referenceTo(model), id: packId(saved.id), attr, file: { name, size, token }, scope };
     return delegate(queue, job, signal);
   });
 }

@@ -8,6 +8,7 @@ import type { Storage } from '../../storage/storage.js';
 import { randomHex, UNSAVED } from '../format/index.js';
 import { modelOf, styleName, ValidationError } from '../model/index.js';
 import type { NewFile, Target } from '../record/index.js';
+import { attachersOf } from '../record/index.js';
 import { Draft } from '../save/index.js';
 import { SavedFile, savedFile } from '../styles/index.js';
 
@@ -56,7 +57,12 @@ export function filePath({ attacher, entry: file }: Target, style?: string, full
 
 export function fileRoot(record: object, full = false): string {
   const model = modelOf(record.constructor);
-  const folder = model.folderOf(model.adapter.id(record) ?? UNSAVED).slice(0, -1);
+  const id = model.adapter.id(record) ?? UNSAVED;
+  // The files that it has may lie under an earlier name of the class.
+  const folders = attachersOf(record).flatMap(({ attachment, readable: [file] = [] }) =>
+    file && !file.layout ? attachment.folderOf(id, file) : [],
+  );
+  const folder = (folders[0] ?? model.folderOf(id)).slice(0, -1);
   return pathOf(model.name, model.mainStorage, folder, full);
 }
 

@@ -28,7 +28,7 @@ function defaultUrl({ attachment, record }: Attacher, style?: string): string | 
 
 function urlWithNoFile(attacher: Attacher, style?: string): string | null {
   styleName(attacher, undefined, style);
-  return defaultUrl(attacher, style || undefined);
+  return attacher.foreignUrl ?? defaultUrl(attacher, style || undefined);
 }
 
 export function fileUrl(attacher: Attacher, file: Entry | undefined, style?: string): string | null {
@@ -47,8 +47,12 @@ export function fileUrl(attacher: Attacher, file: Entry | undefined, style?: str
   if (kind === 'onDemand') return handlerUrl(attacher, file, name, { geometry: style });
   // A lazy style is made by the handler, which needs a request to this server with the record in its path.
   if (kind === 'lazy' && (file.layout || !storage.path)) return handlerUrl(attacher, file, name);
+  // Under a layout the column also shows a declared style to be missing, until it is regenerated.
+  if (name && kind === 'declared' && file.styleNames?.includes(name) === false)
+    return handlerUrl(attacher, file, name);
   const url = storage.url(attachment.keyOf(id, file, name));
-  return model.options.versionUrls ? `${url}?v=${versionOf(file, name)}` : url;
+  if (model.options.versionUrls) return `${url}?v=${versionOf(file, name)}`;
+  return name && file.final && file.revision ? `${url}?v=${file.revision}` : url;
 }
 
 export async function signedUrl(
@@ -105,7 +109,7 @@ export function handlerUrl(
   grant?: Grant,
 ) {
   const { model } = attachment;
-  const path = model.folderOf(id) + nameOf(attachment.attr, file, style);
+  const path = attachment.routeOf(id, file, style);
   const query = grant ? signedQuery(model, path, grant) : new URLSearchParams();
   if (model.options.versionUrls) query.set('v', versionOf(file, style));
   const base = model.options.basePath?.replace(/\/$/, '') ?? '';

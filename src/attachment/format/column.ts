@@ -1,6 +1,7 @@
 import { isObject } from '../../check.js';
 import { splitName, typeOfName } from '../../upload/names.js';
 import type { StoredFile } from './file.js';
+import { isLocation } from './location.js';
 import { parseRubyHash } from './ruby.js';
 
 const isText = (value: unknown) => typeof value === 'string';
@@ -18,8 +19,11 @@ const EXTRAS = [
   ['originalName', 'n', isText],
   ['stylesHash', 's', isWord],
   ['revision', 'v', isCount],
+  ['location', 'l', isLocation],
   ['key', 'k', isWord],
-  ['layout', 'p', isText],
+  // A key that starts with a dot is internal.
+  ['layout', 'p', (value: unknown) => isText(value) && !value.startsWith('.')],
+  ['final', 'f', isTrue],
   ['styleNames', 'x', (value: unknown) => Array.isArray(value) && value.every(isFileName)],
   ['unmade', 'u', isTrue],
   ['metadata', 'm', isObject],
@@ -31,7 +35,21 @@ const COLUMN_BYTES = 255;
 export function encodeColumn(files: readonly StoredFile[], many: boolean): string | null {
   const [first] = files;
   if (!first) return null;
-  return JSON.stringify(many ? files.map(toJson) : toJson(first));
+  return many ? `[${files.map(textOf).join()}]` : textOf(first);
+}
+
+/** A gallery is written again for each of its files that changes, so the others' text is kept. */
+const texts = new WeakMap<StoredFile, string>();
+
+function textOf(file: StoredFile): string {
+  const text = texts.get(file) ?? JSON.stringify(toJson(file));
+  texts.set(file, text);
+  return text;
+}
+
+/** The URL in a column that was filled before the library was added to it. */
+export function plainUrlIn(value: unknown): string | undefined {
+  return isText(value) && /^(?:https?:\/)?\/[^\p{Cc}]+$/iu.test(value) ? value : undefined;
 }
 
 /** Takes text, or what a driver has parsed from a JSON column. Throws a plain reason if it cannot be read. */
@@ -52,6 +70,7 @@ export function fitOriginalName(file: StoredFile): string | undefined {
   if (!file.originalName) return undefined;
   const { name, type, size, width, height, duration, unmade } = file;
   const longest = {
+    location: file.location,
     name,
     type,
     size,

@@ -54,6 +54,10 @@ export interface StoredFile extends FileValue {
   /** Counts the styles published since the upload, for `versionUrls`. */
   revision?: number;
   key?: string;
+  /** The folder that it was stored for, such as `Treasure/1`. Rows from 0.1 and from elsewhere have none. */
+  location?: string;
+  /** Its keys hold a `:hash`, and it was written straight to them, with no stage. */
+  final?: true;
   /** A custom key template, filled in but for the id and the style. */
   layout?: string;
   /** The styles made under a custom layout, which no folder listing can tell. */

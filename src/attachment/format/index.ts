@@ -1,4 +1,4 @@
-export { decodeColumn, encodeColumn, fitOriginalName, isRubyColumn } from './column.js';
+export { decodeColumn, encodeColumn, fitOriginalName, isRubyColumn, plainUrlIn } from './column.js';
 export {
   EDITABLE,
   type FileData,
@@ -28,10 +28,22 @@ export {
   encodeSegment,
   extensionOf,
   idSegment,
+  isStyleName,
   nameOf,
+  newStem,
   ON_DEMAND,
   ownerOf,
   stemOf,
+  stemOfName,
   UNSAVED,
 } from './keys.js';
-export { checkLayout, fixLayout, layoutKey, PLACEHOLDER } from './layout.js';
+export { checkLayout, expandLayout, fixLayout, hasId, layoutKey, PLACEHOLDER } from './layout.js';
+export {
+  isLocation,
+  lacksId,
+  locationOf,
+  recordedFolder,
+  recordedId,
+  splitFolder,
+  tenantFolder,
+} from './location.js';

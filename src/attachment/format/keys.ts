@@ -50,10 +50,18 @@ export function checkStyleName(style: string): string {
   );
 }
 
-/** `map`, or `photos-<key>` in a gallery. */
-export function stemOf(attr: string, file: Pick<StoredFile, 'key'>): string {
-  return file.key ? `${attr}-${file.key}` : attr;
+/** What a new file's name starts with: `map`, or `photos-<key>` in a gallery. */
+export const newStem = (attr: string, key?: string): string => (key ? `${attr}-${key}` : attr);
+
+export const stemOfName = (name: string): string => name.split('.', 1)[0] ?? '';
+
+/** What a file's styles start with. Its own name says so, which outlasts a rename of the attachment. */
+export function stemOf(attr: string, file: Partial<StoredFile>): string {
+  return file.name && (file.token || file.location) ? stemOfName(file.name) : newStem(attr, file.key);
 }
+
+/** `map.mini.gif`, as opposed to an original's `map.jpg` or `map.tar.gz`. */
+export const isStyleName = (name: string): boolean => STYLE.test(name.slice(name.indexOf('.') + 1));
 
 /** The attachment and the item that a name in a record's folder belongs to. Attributes hold no `-` or `.`. */
 export function ownerOf(name: string): { attr: string; key: string | undefined } {

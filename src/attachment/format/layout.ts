@@ -7,14 +7,20 @@ import { extensionOf, idSegment, stemOf } from './keys.js';
 export const PLACEHOLDER = /:(id_partition|id|model|attr|style|basename|extension|hash)(?![a-z])/g;
 const ORIGINAL = 'original';
 
+/** What `layout: 'immutable'` stands for. */
+const IMMUTABLE = ':model/:id/:hash/:attr.:style.:extension';
+
+export const expandLayout = (layout: string): string => (layout === 'immutable' ? IMMUTABLE : layout);
+export const hasId = (layout: string): boolean => /:id(?:_partition)?(?![a-z])/.test(layout);
+
 /** Refuses a template that could leave the storage's root, or give two files one key. */
 export function checkLayout(template: string, option: string): string {
-  const problem = typeof template === 'string' ? problemWith(template) : 'is not a string';
-  if (!problem) return template;
+  const problem = typeof template === 'string' ? problemWith(expandLayout(template)) : 'is not a string';
+  if (!problem) return expandLayout(template);
   throw new StashError(
     'INVALID_LAYOUT',
     `${option} ${problem}; received ${show(template)}. ` +
-      "A sound one is ':model/:attr/:id_partition/:style/:basename.:extension'.",
+      "Use 'immutable', or a template such as ':model/:attr/:id_partition/:style/:basename.:extension'.",
   );
 }
 

@@ -19,6 +19,8 @@ export interface Adapter<R extends object = object> {
   tableIdentity?(Model: ModelClass<R>): Promise<string>;
   /** Whether a table, as `tableIdentity` once named it, still exists. Without it, every table is taken to. */
   hasTable?(Model: ModelClass<R>, identity: string): Promise<boolean>;
+  /** Tells this database from others that have the same table, and may share the storage. */
+  databaseName?(Model: ModelClass<R>): Promise<string>;
   /** `null` until the row has been inserted. */
   id(record: R): Id | null | undefined;
   /** An attachment's column as last loaded or saved: text, parsed JSON or `null`. */

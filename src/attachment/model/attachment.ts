@@ -8,11 +8,17 @@ import type { Id, Row } from '../format/index.js';
 import {
   decodeColumn,
   encodeColumn,
+  expandLayout,
   fileInfo,
+  lacksId,
   layoutKey,
+  locationOf,
   nameOf,
-  ownerOf,
+  plainUrlIn,
+  recordedFolder,
+  recordedId,
   type StoredFile,
+  stemOf,
 } from '../format/index.js';
 import { describeProblem, type Problem, type ValidationIssue } from './messages.js';
 import type { AttachmentOptions, ColumnSource } from './options.js';
@@ -32,6 +38,7 @@ export interface StashModel extends ModelSettings {
 /** One attachment of one model: what it declares, where its files go and how its column reads. */
 export class Attachment {
   readonly styles: ReadonlyMap<string, Style>;
+  readonly options: AttachmentOptions;
   readonly many: boolean;
   readonly limits: typeof DEFAULT_LIMITS;
   /** Work on a gallery reads the same text again for each of its files. */
@@ -40,8 +47,10 @@ export class Attachment {
   constructor(
     readonly model: StashModel,
     readonly attr: string,
-    readonly options: AttachmentOptions,
+    options: AttachmentOptions,
   ) {
+    const { layout } = options;
+    this.options = typeof layout === 'string' ? { ...options, layout: expandLayout(layout) } : options;
     this.styles = compileStyles(options, `attachments.${attr}`);
     this.many = options.many === true;
     this.limits = {
@@ -65,8 +74,8 @@ export class Attachment {
     return `${this.model.name} ${id ?? '(unsaved)'}'s ${this.attr}`;
   }
 
-  putOptions(type: string): PutOptions {
-    return { type, options: this.options.storageOptions };
+  putOptions(type: string, file?: Pick<StoredFile, 'final'>): PutOptions {
+    return { type, options: this.options.storageOptions, ...(file?.final && { immutable: true }) };
   }
 
   decode(value: unknown, id: Id | null | undefined): readonly StoredFile[] {
@@ -79,10 +88,20 @@ export class Attachment {
       throw new StashError(
         'COLUMN_UNREADABLE',
         `${this.label(id)} cannot be read (${messageOf(cause)}): ${show(value)}. Its files are untouched. ` +
-          'Correct the column, or assign a new file or null.',
+          (plainUrlIn(value)
+            ? 'It holds a plain URL: run `stash-magic import`, or assign a new file or null.'
+            : 'Correct the column, or assign a new file or null.'),
         { cause },
       );
     }
+  }
+
+  /** The column values for a row's files with one of them changed. The result is not parsed again. */
+  columnsWith(files: readonly StoredFile[], old: StoredFile, changed: StoredFile): Row {
+    const updated = files.map((file) => (file === old ? changed : file));
+    const values = this.columnsFor(updated);
+    this.#last = { text: String(values[this.attr]), files: updated };
+    return values;
   }
 
   /** Undefined if the column cannot be read. */
@@ -113,9 +132,24 @@ export class Attachment {
     return { ...Object.fromEntries(copies), [this.attr]: encodeColumn(files, this.many) };
   }
 
+  /** The one place where a row and a style become a key. */
   keyOf(id: Id, file: StoredFile, style?: string): string {
-    if (file.layout) return layoutKey(file.layout, id, file, style);
-    return this.model.folderOf(id) + nameOf(this.attr, file, style);
+    if (file.layout) return layoutKey(file.layout, recordedId(file) ?? id, file, style);
+    return this.folderOf(id, file) + nameOf(this.attr, file, style);
+  }
+
+  /** `Treasure/1/`: the folder that a file of the default layout is in. */
+  folderOf(id: Id, file: StoredFile): string {
+    return `${file.location && !lacksId(file) ? file.location : locationOf(this.modelFolderOf(file), id)}/`;
+  }
+
+  modelFolderOf(file: Pick<StoredFile, 'location'>): string {
+    return recordedFolder(file) ?? this.model.baseFolder;
+  }
+
+  /** The path under which the HTTP handler serves a file, whatever its layout. It names the row, and its tenant. */
+  routeOf(id: Id, file: StoredFile, style?: string): string {
+    return `${locationOf(recordedFolder(file) ?? this.model.folder, id)}/${nameOf(this.attr, file, style)}`;
   }
 
   /** The keys that a file's column entry spells out. The default layout's styles are not among them. */
@@ -123,12 +157,11 @@ export class Attachment {
     return [undefined, ...(file.styleNames ?? [])].map((style) => this.keyOf(id, file, style));
   }
 
+  /** Whether a key is the file's original, or could be one of its styles. */
   owns(id: Id, file: StoredFile, key: string): boolean {
     if (this.recordedKeys(id, file).includes(key)) return true;
-    const folder = this.model.folderOf(id);
-    if (file.layout || !key.startsWith(folder)) return false;
-    const owner = ownerOf(key.slice(folder.length));
-    return owner.attr === this.attr && owner.key === file.key;
+    const prefix = `${this.folderOf(id, file)}${stemOf(this.attr, file)}.`;
+    return !file.layout && key.startsWith(prefix) && !key.includes('/', prefix.length);
   }
 
   canMake({ processor }: Style, file: StoredFile): boolean {

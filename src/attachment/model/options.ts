@@ -92,13 +92,16 @@ export interface AttachmentOptions<R = object> extends MessageOptions {
   storage?: Storage;
   /** Passed to the storage with each file, such as S3's `CacheControl`. */
   storageOptions?: Readonly<Record<string, unknown>>;
-  /** A key template, or a function that gives one for a record. */
+  /** `'immutable'`, a key template, or a function that gives one for a record. */
   layout?: string | ((record: R) => string);
 }
 
 /** A stored file whose styles and `afterStash` are still to come. Plain JSON. */
 export interface StyleJob {
   model: string;
+  /** Finds the model in a bundle where its class has another name. */
+  table?: string;
+  tenant?: string;
   id: PackedId;
   attr: string;
   token: string;

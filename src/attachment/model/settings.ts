@@ -5,9 +5,8 @@ import { defaultEngine } from '../../image/imagemagick/index.js';
 import { shared } from '../../shared.js';
 import { disk } from '../../storage/disk.js';
 import type { Storage } from '../../storage/storage.js';
-import { HourlyGate } from '../../time.js';
 import type { Id } from '../format/index.js';
-import { encodeSegment, idSegment } from '../format/index.js';
+import { encodeSegment, idSegment, tenantFolder } from '../format/index.js';
 import type { Adapter, LockedRow, ModelClass } from './adapter.js';
 import type { Declaration } from './options.js';
 import { currentTenant } from './tenants.js';
@@ -69,8 +68,6 @@ export function setPublicRoot(Model: object, publicRoot: string | undefined): vo
 export class ModelSettings {
   readonly adapter: Adapter;
   readonly engine: Engine;
-  /** Says when a save should also settle what other processes left. */
-  readonly recovery = new HourlyGate();
   #folder?: string;
   #storage?: Storage;
   #rootVersion = -1;
@@ -92,10 +89,19 @@ export class ModelSettings {
     );
   }
 
-  /** The name as it stands in keys. */
-  get folder(): string {
+  /** The name as it stands in keys, with no tenant. A row that records no location has its files there. */
+  get baseFolder(): string {
     this.#folder ??= encodeSegment(this.name);
     return this.#folder;
+  }
+
+  /** Where new uploads go. */
+  get folder(): string {
+    return tenantFolder(this.baseFolder, this.tenant);
+  }
+
+  get tenant(): string | undefined {
+    return this.options.tenants && tenantOf(this.Model);
   }
 
   /** The class's own storage, which an attachment may override. */
@@ -112,7 +118,7 @@ export class ModelSettings {
     );
   }
 
-  /** `Treasure/1/`, the default layout's folder for a record. */
+  /** `Treasure/1/`, the default layout's folder for a record's new uploads. */
   folderOf(id: Id): string {
     return `${this.folder}/${idSegment(id)}/`;
   }

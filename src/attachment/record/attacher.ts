@@ -1,9 +1,16 @@
 import { invalidOption, StashError } from '../../errors.js';
 import { shared } from '../../shared.js';
 import type { Id, Row } from '../format/index.js';
-import { type FileItem, type FileValue, fileItem, fileValue, type StoredFile } from '../format/index.js';
+import {
+  type FileItem,
+  type FileValue,
+  fileItem,
+  fileValue,
+  plainUrlIn,
+  type StoredFile,
+} from '../format/index.js';
 import type { Attachment } from '../model/index.js';
-import { declarationOf, modelOf } from '../model/index.js';
+import { asTenant, currentTenant, declarationOf, modelOf } from '../model/index.js';
 import { add, clear, type Edit, FileChanges, onlyIfEmpty, remove, reorder } from './edits.js';
 import type { Entry } from './new-file.js';
 
@@ -49,7 +56,7 @@ export class Attacher {
   unsettled = 0;
   #raw: unknown;
   #stored: readonly StoredFile[] = [];
-  #value?: { json: string; value: FileValue | readonly FileItem[] | null };
+  #value?: { entries: readonly Entry[]; json: string; value: FileValue | readonly FileItem[] | null };
 
   constructor(
     readonly record: object,
@@ -67,10 +74,20 @@ export class Attacher {
   get stored(): readonly StoredFile[] {
     const { raw } = this;
     if (raw !== this.#raw) {
-      this.#stored = this.attachment.decode(raw, this.id);
+      this.#stored = plainUrlIn(raw) ? [] : this.attachment.decode(raw, this.id);
       this.#raw = raw;
     }
     return this.#stored;
+  }
+
+  /** The stored files, or undefined if the column cannot be read. */
+  get readable(): readonly StoredFile[] | undefined {
+    return this.raw === this.#raw ? this.#stored : this.attachment.readable(this.raw) && this.stored;
+  }
+
+  /** A plain URL that the column has held since before it was an attachment. It counts as no file. */
+  get foreignUrl(): string | undefined {
+    return this.edits.length ? undefined : plainUrlIn(this.raw);
   }
 
   /** The files as they will be once the record is saved. */
@@ -81,6 +98,7 @@ export class Attacher {
   /** The same object until its content changes, so that ORMs can compare it and assign it back. */
   get value(): FileValue | readonly FileItem[] | null {
     const { entries } = this;
+    if (this.#value?.entries === entries) return this.#value.value;
     const [first] = entries;
     const value = this.attachment.many
       ? Object.freeze(entries.map(fileItem))
@@ -89,20 +107,25 @@ export class Attacher {
         : null;
     const json = JSON.stringify(value);
     if (this.#value?.json !== json) {
-      this.#value = { json, value };
+      this.#value = { entries, json, value };
       if (Array.isArray(value)) for (const item of value) items.add(item);
     }
+    this.#value.entries = entries;
     return this.#value.value;
   }
 
   assign(value: unknown): void {
     if (value !== null && value === this.#value?.value) return;
     const edits = this.#editsFor(value);
-    const outdated = edits.some(({ replaces }) => replaces) && !this.attachment.many;
-    this.edits = [...(outdated ? [] : this.edits), ...edits];
+    this.addEdits(edits);
     // `map: upload ?? record.map` and `[...record.photos, upload]` must not remove files that were never seen.
     const removes = value === null || (Array.isArray(value) && edits.length > 0);
     if (removes && this.#value && this.raw === undefined) this.edits = [...this.edits, onlyIfEmpty(this)];
+  }
+
+  addEdits(edits: readonly Edit[]): void {
+    const outdated = edits.some(({ replaces }) => replaces) && !this.attachment.many;
+    this.edits = [...(outdated ? [] : this.edits), ...edits];
   }
 
   /** Forgets unsaved changes. */
@@ -123,7 +146,9 @@ export class Attacher {
 
   /** Runs `work` once no transaction of this record is open. */
   afterTransaction(work: (committed: boolean, failure?: unknown) => Promise<void>): Promise<void> {
-    return this.attachment.model.adapter.afterTransaction?.(this.record, work) ?? work(true);
+    const tenant = currentTenant();
+    const later: typeof work = (...ending) => asTenant(tenant, () => work(...ending));
+    return this.attachment.model.adapter.afterTransaction?.(this.record, later) ?? work(true);
   }
 
   async isInTransaction(): Promise<boolean> {
@@ -160,15 +185,16 @@ export class Attacher {
   /** Items of this gallery stay, uploads join them, and the other files that the record knows of go. */
   #replaceList(list: readonly unknown[]): Edit[] {
     const isItem = (each: unknown): each is FileItem => items.has(each as object);
-    const known = list.some(isItem) ? this.entries.map(({ key = '' }) => key) : [];
+    const known = new Set(list.some(isItem) ? this.entries.map(({ key = '' }) => key) : []);
     const parts = list.flatMap((each) => {
-      if (isItem(each) && known.includes(each.key)) return [{ key: each.key, edits: [] as Edit[] }];
+      if (isItem(each) && known.has(each.key)) return [{ key: each.key, edits: [] as Edit[] }];
       const edits = add(this.attachment, each);
       return applyEdits(edits, () => []).map(({ key = '' }) => ({ key, edits }));
     });
     if (list.length && !parts.length) return [];
     const order = parts.map(({ key }) => key);
-    const removal = known.length ? remove(known.filter((key) => !order.includes(key))) : clear();
+    const listed = new Set(order);
+    const removal = known.size ? remove([...known].filter((key) => !listed.has(key))) : clear();
     return [removal, ...parts.flatMap(({ edits }) => edits), reorder(order)];
   }
 }

@@ -65,12 +65,14 @@ export function add(attachment: Attachment, value: unknown): Edit[] {
 }
 
 export function remove(keys: readonly string[]): Edit {
-  return { apply: (entries) => entries.filter(({ key = '' }) => !keys.includes(key)) };
+  const removed = new Set(keys);
+  return { apply: (entries) => entries.filter(({ key = '' }) => !removed.has(key)) };
 }
 
 /** Files that `order` leaves out, such as another request's, follow in their present order. */
 export function reorder(order: readonly string[]): Edit {
-  const rank = ({ key = '' }: Entry) => (order.includes(key) ? order.indexOf(key) : order.length);
+  const ranks = new Map([...order.entries()].reverse().map(([rank, key]) => [key, rank]));
+  const rank = ({ key = '' }: Entry) => ranks.get(key) ?? order.length;
   return { apply: (entries) => entries.toSorted((a, b) => rank(a) - rank(b)) };
 }
 

@@ -1,7 +1,5 @@
 import { hasCode } from '../../errors.js';
-
 import { stepsOf } from '../../image/style.js';
-
 import { limiter } from '../../limit.js';
 import { Scratch } from '../../scratch.js';
 import { brand } from '../../shared.js';
@@ -10,7 +8,7 @@ import { type Received, receive } from '../../upload/receive.js';
 import { provisional } from '../../upload/sniff/inspect.js';
 import { SpooledUpload } from '../../upload/spooled.js';
 import type { Upload } from '../../upload/upload.js';
-import { type FileData, fileInfo, newToken, randomHex, type StoredFile, stemOf } from '../format/index.js';
+import { type FileData, fileInfo, newStem, newToken, randomHex, type StoredFile } from '../format/index.js';
 import type { Attachment, Problem } from '../model/index.js';
 import { checkCrop, checkCustom, posterTime, problemFrom } from '../model/index.js';
 import type { Rendered } from '../staging/index.js';
@@ -63,7 +61,7 @@ export class Incoming implements NewFile {
     this.#upload = typeof source === 'string' ? this.#held(source) : source;
     const key = attachment.many ? randomHex(5) : undefined;
     const { type, extension, size } = provisional(this.#upload);
-    const name = `${stemOf(attachment.attr, { key })}.${extension}`;
+    const name = `${newStem(attachment.attr, key)}.${extension}`;
     this.#file = { name, type, size, key, token: newToken(), originalName: cleanName(this.#upload.name) };
     this.sent = this.#file;
   }
@@ -88,7 +86,8 @@ export class Incoming implements NewFile {
     return { ...this.#file, data: scaled, incoming: this };
   }
 
-  check(record: object, entry: () => StoredFile): Promise<Problem[]> {
+  check(record: object, data: () => FileData | undefined): Promise<Problem[]> {
+    const entry = () => ({ ...this.#file, data: data() });
     return this.#turn(async () => {
       const problems =
         this.#refusal ?? (await this.#check(record, entry).catch((error) => this.#fail(error)));

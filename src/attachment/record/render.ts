@@ -1,4 +1,5 @@
 import { copyFile, stat } from 'node:fs/promises';
+import { traced } from '../../diagnostics.js';
 import { messageOf, StashError } from '../../errors.js';
 import type { Source } from '../../image/engine.js';
 import { allFinished } from '../../limit.js';
@@ -24,7 +25,9 @@ export async function renderStyles(
   const [time] = plans.flatMap((plan) => (plan.processor ? [] : [plan.time]));
   if (outputs.length)
     running.push(attachment.model.engine.render({ source: { ...source, time }, outputs, timeout }));
-  await allFinished(running);
+  const { model, attr } = attachment;
+  const details = { model: model.name, attr, type: source.type, styles: plans.map(({ name }) => name) };
+  if (running.length) await traced('render', details, () => allFinished(running));
   return new Map(jobs.map(({ name, path }) => [name, path]));
 }
 

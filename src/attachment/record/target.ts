@@ -1,7 +1,7 @@
 import { invalidOption, StashError } from '../../errors.js';
 import type { FileItem, StoredFile } from '../format/index.js';
 import { findByKey, ownerOf } from '../format/index.js';
-import { type Attacher, attacherOf } from './attacher.js';
+import { type Attacher, attacherOf, attachersOf } from './attacher.js';
 import type { Entry } from './new-file.js';
 
 /** One file of a record, by attribute name or by gallery item. It is looked up anew at each use. */
@@ -13,7 +13,7 @@ export class Target {
     if (typeof which !== 'string' && typeof which?.name !== 'string') {
       throw invalidOption('The file', "an attachment's name or an item of a gallery", which);
     }
-    this.attacher = attacherOf(record, typeof which === 'string' ? which : ownerOf(which.name).attr);
+    this.attacher = typeof which === 'string' ? attacherOf(record, which) : galleryWith(record, which);
     if (typeof which !== 'string') this.key = which.key ?? '';
   }
 
@@ -44,4 +44,13 @@ export class Target {
     const what = this.key ? `no item ${this.key}` : 'no file';
     throw new StashError('NO_FILE', `${attachment.label(id)} has ${what}. Attach one first.`);
   }
+}
+
+/** An item's name starts with its gallery's, unless that has been renamed since. */
+function galleryWith(record: object, { name, key }: FileItem): Attacher {
+  const { attr } = ownerOf(name);
+  const galleries = attachersOf(record).filter(({ attachment }) => attachment.many);
+  const holders = galleries.filter((attacher) => findByKey(attacher.readable ?? [], key));
+  const isNamed = ({ attachment }: Attacher) => attachment.attr === attr;
+  return holders.find(isNamed) ?? holders[0] ?? attacherOf(record, attr);
 }

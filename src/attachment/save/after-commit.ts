@@ -1,14 +1,15 @@
-import { isDeepStrictEqual } from 'node:util';
+import { traced } from '../../diagnostics.js';
 import { hasCode, messageOf, StashError, warn } from '../../errors.js';
-import { allFinished } from '../../limit.js';
-import type { Id, Row, StoredFile } from '../format/index.js';
-import { findUpload, isQueued } from '../format/index.js';
-import type { StashModel } from '../model/index.js';
-import { dropHeld, Stage, settleStage } from '../staging/index.js';
+import { eachLimited } from '../../limit.js';
+import type { Id, StoredFile } from '../format/index.js';
+import type { LockedRow, StashModel } from '../model/index.js';
+import { dropHeld, FILES_AT_ONCE, Stage, settleStages } from '../staging/index.js';
 import { finishUpload, refreshStyles, SavedFile } from '../styles/index.js';
 import type { Draft } from './draft.js';
+import { lockedFiles } from './placement.js';
 import { recoverSoon } from './recover.js';
 import { savedUpload } from './saved-upload.js';
+import type { StagedFile } from './staged-file.js';
 
 export type FollowUp = () => Promise<void>;
 
@@ -21,9 +22,9 @@ export async function settleDrafts(
 ): Promise<void> {
   try {
     if (id === undefined) return await dropStages(drafts);
-    await model.lock(id, (row) =>
-      allFinished(drafts.map((draft) => settleDraft(draft, id, row?.values, isCommitted, followUps))),
-    );
+    const settle = (row: LockedRow | null) =>
+      settleLocked(model, drafts, { id, row, isCommitted }, followUps);
+    await traced('settle', { model: model.name, id, committed: isCommitted }, () => model.lock(id, settle));
   } catch (cause) {
     // Under row-level security no deletion can be confirmed, and files that stay are no loss.
     if (drafts[0]?.deletes && hasCode(cause, 'ROW_HIDDEN')) return warn(cause);
@@ -38,34 +39,59 @@ export async function settleDrafts(
   }
 }
 
-export async function dropStages(drafts: readonly Draft[]): Promise<void> {
-  const staged = drafts.flatMap((draft) => draft.staged);
-  await allFinished(staged.map(({ stage, upload }) => stage.drop(upload?.styles)));
+export async function dropStages(drafts: readonly Draft[], keep?: (stage: Stage) => boolean): Promise<void> {
+  const stages = drafts.flatMap((draft) => draft.stages).filter(({ stage }) => !keep?.(stage));
+  await eachLimited(stages, FILES_AT_ONCE, ({ stage, contents }) => stage.discard(contents));
 }
 
 /** From now on, recovery may settle them. */
 export function releaseStages(drafts: readonly Draft[]): void {
-  for (const { stage } of drafts.flatMap((draft) => draft.staged)) Stage.live.delete(stage.token);
+  for (const { stage } of drafts.flatMap((draft) => draft.stages)) Stage.live.delete(stage.token);
 }
 
-async function settleDraft(draft: Draft, id: Id, row: Row | undefined, stands: boolean, tasks: FollowUp[]) {
-  const { attacher } = draft;
-  // The id of a deleted row, or of an insert that was rolled back, may be another record's by now.
-  if (row && !draft.deletes && String(attacher.id) === String(id)) attacher.load(row);
-
-  for (const { stage, manifest, upload } of draft.staged) {
-    const file = manifest ? await settleStage(stage, manifest, row) : await stage.drop(upload?.styles);
-    if (!file || !upload) continue;
-    const { identifier, path } = upload.incoming;
-    tasks.push(async () =>
-      upload.incoming.markSaved?.(savedUpload(new SavedFile(attacher, file))).catch(warn),
-    );
-    if (identifier) tasks.push(() => dropHeld(attacher.attachment.holdingPlaces, identifier).catch(warn));
-    if (!upload.rewrite || isQueued(file))
-      tasks.push(() => finishUpload(new SavedFile(attacher, file, { path })));
+async function settleLocked(
+  model: StashModel,
+  drafts: readonly Draft[],
+  { id, row: locked, isCommitted }: { id: Id; row: LockedRow | null; isCommitted: boolean },
+  followUps: FollowUp[],
+): Promise<void> {
+  const row = await lockedFiles(model, id, locked);
+  for (const { attacher, deletes } of drafts) {
+    // The id of a deleted row, or of an insert that was rolled back, may be another record's by now.
+    if (row.values && !deletes && String(attacher.id) === String(id)) attacher.load(row.values);
   }
-  if (row && stands)
-    tasks.push(...SavedFile.all(attacher, reframed(draft)).map((saved) => () => applyFraming(saved)));
+
+  const placed = new Map<Stage, StoredFile>();
+  const settlings = drafts.flatMap((draft) => draft.settlings);
+  try {
+    await settleStages(row, settlings, {
+      mayBeCommitted: isCommitted,
+      onPlaced: ({ stage }, { file }) => placed.set(stage, file),
+    });
+  } finally {
+    for (const { attacher, staged } of drafts) {
+      for (const each of staged.values()) {
+        const file = placed.get(each.stage);
+        if (file)
+          followUps.push(...afterUpload(new SavedFile(attacher, file, { path: each.incoming.path }), each));
+      }
+    }
+  }
+  for (const { attacher, reframed } of row.values && isCommitted ? drafts : []) {
+    followUps.push(...SavedFile.all(attacher, reframed).map((saved) => () => applyFraming(saved)));
+  }
+  // A stage with no manifest is of a write that failed. An adapter with no transactions may have kept that row.
+  const settled = new Set(settlings.map(({ stage }) => stage));
+  await dropStages(drafts, (stage) => settled.has(stage) || row.withToken(stage.token) !== undefined);
+}
+
+function afterUpload(saved: SavedFile, { incoming, contents }: StagedFile): FollowUp[] {
+  const { identifier } = incoming;
+  const release = async () => {
+    await incoming.markSaved?.(savedUpload(saved)).catch(warn);
+    if (identifier) await dropHeld(saved.attachment.holdingPlaces, identifier).catch(warn);
+  };
+  return [release, () => finishUpload(saved, contents)];
 }
 
 async function applyFraming(saved: SavedFile): Promise<void> {
@@ -83,16 +109,6 @@ async function applyFraming(saved: SavedFile): Promise<void> {
 /** Frees the scratch files of uploads that the record no longer holds. */
 export async function releaseUploads({ attacher, incoming }: Draft, isDeleted: boolean): Promise<void> {
   if (isDeleted) await attacher.reset().catch(warn);
-  const kept = attacher.edits.flatMap((edit) => edit.incoming ?? []);
-  for (const each of incoming) await (kept.includes(each) ? each.setAside() : each.dispose()).catch(warn);
-}
-
-/** Stored files whose styles are outdated by their new crop box, focal point or text. */
-function reframed({ attacher: { attachment, record }, before, after }: Draft): StoredFile[] {
-  const differs = (old: StoredFile, file: StoredFile) =>
-    !isDeepStrictEqual(old.data, file.data) && attachment.look(record, old) !== attachment.look(record, file);
-  return after.filter((file) => {
-    const old = findUpload(before, file);
-    return old && !isQueued(file) && differs(old, file);
-  });
+  const kept = new Set(attacher.edits.flatMap((edit) => edit.incoming ?? []));
+  for (const each of incoming) await (kept.has(each) ? each.setAside() : each.dispose()).catch(warn);
 }

@@ -7,8 +7,11 @@ export interface Change {
   readonly isEmpty: boolean;
   /** Takes the row as it is now, read under its lock (nothing for an insert). Gives the columns to write. */
   beforeWrite(row?: Row | null): Row;
-  /** Records which row the files are for. It belongs in the transaction, after the write. */
-  afterWrite(id: Id): Promise<void>;
+  /**
+   * Records which row the files are for. It belongs in the transaction, after the write. After an insert, it
+   * calls `update` to write the new id into the columns. Without `update`, that is left to `settle`.
+   */
+  afterWrite(id: Id, update?: (values: Row) => Promise<unknown>): Promise<void>;
   /** After a rollback, gives the record its uploads back, so that it can be saved again. */
   undo(): void;
   /** Call it once, after the outermost transaction has ended either way, with the error if it failed. */

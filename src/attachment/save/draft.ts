@@ -1,50 +1,46 @@
 import { isDeepStrictEqual } from 'node:util';
-import { hasCode } from '../../errors.js';
-import { allFinished } from '../../limit.js';
+import { eachLimited } from '../../limit.js';
+import { shared } from '../../shared.js';
 import { checkKey } from '../../storage/key.js';
-import {
-  checkLayout,
-  fixLayout,
-  type Id,
-  newToken,
-  ON_DEMAND,
-  packId,
-  type Row,
-  type StoredFile,
-  sameUpload,
-} from '../format/index.js';
+import type { Id, Row, StoredFile } from '../format/index.js';
+import { encodeColumn, findUpload, isQueued, packId } from '../format/index.js';
+import type { Problem, ValidationIssue } from '../model/index.js';
 import {
   checkCount,
   checkCrop,
   claimFolder,
-  type Problem,
+  databaseHashOf,
+  fileBorrowed,
+  isOwnFile,
   ValidationError,
-  type ValidationIssue,
+  warnIfMinified,
 } from '../model/index.js';
-import type { Edit, Entry, NewFile } from '../record/index.js';
-import { type Attacher, applyEdits } from '../record/index.js';
-import { type Manifest, Stage } from '../staging/index.js';
+import type { Attacher, Edit, Entry, NewFile } from '../record/index.js';
+import { applyEdits } from '../record/index.js';
+import type { Manifest, Settling, Stage } from '../staging/index.js';
+import { FILES_AT_ONCE, toRemoved } from '../staging/index.js';
+import { otherFiles, withId } from './placement.js';
+import { checkStorage, openStage, StagedFile } from './staged-file.js';
 
-/** A stage of this save, with what its manifest and its column entry will say. */
-export interface Staged {
-  stage: Stage;
-  upload?: { incoming: NewFile; styles: string[]; layout?: string; rewrite: boolean };
-  manifest?: Manifest;
-}
-
-/** Edits that a row has taken. Two saves of one instance at once may both have picked them up. */
-const written = new WeakSet<Edit>();
+/** Edits that a row has taken. Two concurrent saves of one instance may both have picked them up. */
+const written = shared('writtenEdits', () => new WeakSet<Edit>());
 
 /** The edits to one attachment that one save carries: validated, staged, and turned into column values. */
 export class Draft {
-  readonly staged: Staged[] = [];
+  /** The new files, once they are being staged. */
+  readonly staged = new Map<NewFile, StagedFile>();
+  /** Each stage whose manifest has been written. */
+  readonly settlings: Settling[] = [];
+  /** The stage of a save that only removes files. */
+  removal?: Stage;
   before: readonly StoredFile[] = [];
   after: readonly StoredFile[] = [];
-  /** Whether the row itself goes. */
+  /** Whether the row itself is deleted. */
   deletes = false;
-  /** The column held text that names no file that we can tell, though there may be some. */
+  /** The column could not be read, so it may have had files that we do not know of. */
   #wasUnreadable = false;
   #applied: readonly Edit[] = [];
+  #undeclared: StoredFile[] = [];
 
   constructor(
     readonly attacher: Attacher,
@@ -55,22 +51,44 @@ export class Draft {
     return this.edits.flatMap((edit) => edit.incoming ?? []);
   }
 
+  /** Stored files whose styles are outdated by their new crop box, focal point or text. */
+  get reframed(): StoredFile[] {
+    const { attachment, record } = this.attacher;
+    return this.after.filter((file) => {
+      const old = findUpload(this.before, file);
+      if (!old || isQueued(file) || isDeepStrictEqual(old.data, file.data)) return false;
+      return attachment.look(record, old) !== attachment.look(record, file);
+    });
+  }
+
   async validate(): Promise<ValidationIssue[]> {
-    const { record, id } = this.attacher;
+    const { attachment, record, id, raw } = this.attacher;
     if (!this.edits.length && id !== undefined) return [];
-    const problems = this.#checkList(this.#known(this.attacher.raw) ?? [], this.#entries());
+    const entries = this.#entries();
+    const problems = this.#checkList(attachment.readable(raw) ?? [], entries);
     if (!problems.length) {
-      const checks = this.#entries().map((entry) => {
-        const current = () => this.#entries().find(({ incoming }) => incoming === entry.incoming) ?? entry;
-        return entry.incoming?.check(record, current) ?? Promise.resolve([]);
-      });
-      problems.push(...(await allFinished(checks)).flat());
+      const check = async ({ incoming, data }: Entry) => {
+        // Only a crop box changes during the check: it is scaled when the `original` steps shrink the image.
+        const scaled = () => this.#entries().find((entry) => entry.incoming === incoming)?.data;
+        return incoming?.check(record, data?.crop ? scaled : () => data) ?? [];
+      };
+      problems.push(...(await eachLimited(entries, FILES_AT_ONCE, check)).flat());
     }
-    return problems.map((problem) => this.attacher.attachment.describe(problem, record));
+    return problems.map((problem) => attachment.describe(problem, record));
   }
 
   async stage(): Promise<void> {
-    await allFinished(this.#entries().map((entry) => this.#stageEntry(entry)));
+    const { attachment } = this.attacher;
+    const added = this.#entries().flatMap((entry) =>
+      entry.incoming ? { ...entry, incoming: entry.incoming } : [],
+    );
+    // An adapter of your own may have no transaction to undo the write, so it is refused before that.
+    if (!attachment.model.adapter.tableIdentity) await claimFolder(attachment, added.length > 0);
+    if (!added.length) return;
+    warnIfMinified(attachment.model);
+    await checkStorage(attachment);
+    for (const entry of added) this.staged.set(entry.incoming, new StagedFile(this.attacher, entry));
+    await eachLimited(this.staged.values(), FILES_AT_ONCE, (staged) => staged.store());
   }
 
   /** The column values that result from applying the edits to `row`, the row as it is now. */
@@ -78,31 +96,44 @@ export class Draft {
     const { attachment, record, id } = this.attacher;
     const raw = this.#read(row);
     this.#applied = this.edits.filter((edit) => !written.has(edit));
+    const all = applyEdits(this.#applied, () => attachment.decode(raw, id));
     // An append is tried again after a COMMIT that went through unseen: the later copy stands.
-    const entries = applyEdits(this.#applied, () => attachment.decode(raw, id)).filter(
-      (entry, index, all) => !entry.key || all.findLastIndex(({ key }) => key === entry.key) === index,
-    );
+    const last = new Map(all.map((entry) => [entry.key, entry]));
+    const entries = all.filter((entry) => !entry.key || last.get(entry.key) === entry);
     const [problem] = this.#checkList(this.before, entries);
     if (problem) throw new ValidationError([attachment.describe(problem, record)]);
-    this.after = entries.map((entry) => this.#toStored(entry));
+    this.after = entries.map(
+      (entry) => (entry.incoming && this.staged.get(entry.incoming)?.toStored(entry, row)) ?? entry,
+    );
     return attachment.columnsFor(this.after);
   }
 
-  /** For a row that is about to be deleted. */
-  applyDeletion(row: Row | undefined): void {
+  /** For a row that is about to be deleted. One of its drafts also takes the files of a subclass's columns. */
+  applyDeletion(row: Row | undefined, isFirst: boolean): void {
     this.deletes = true;
     this.#read(row);
+    const others = isFirst && row ? otherFiles(this.attacher.attachment, row, 'undeclared') : [];
+    // Such a column may hold any text, so only a location in the row's own folder is believed.
+    this.#undeclared = others.filter(({ location, layout }) => location && !layout);
+  }
+
+  /** Adds a new row's id to its files' locations. Gives the column if that changes it. */
+  recordId(id: Id): Row {
+    const { attr, many } = this.attacher.attachment;
+    const { after } = this;
+    this.after = withId(after, id);
+    return this.after === after ? {} : { [attr]: encodeColumn(this.after, many) };
   }
 
   /** Moves the edits from the record into its column, now that the row has them. Returns an undo function. */
   markWritten(values: Row): () => void {
     const { attacher } = this;
     const before = { [attacher.attachment.attr]: attacher.raw ?? null };
-    const applied = this.#applied;
-    const taken = attacher.edits.filter((edit) => applied.includes(edit));
+    const applied = new Set(this.#applied);
+    const taken = attacher.edits.filter((edit) => applied.has(edit));
     for (const edit of applied) written.add(edit);
-    attacher.edits = attacher.edits.filter((edit) => !taken.includes(edit));
-    attacher.uploaded ||= this.incoming.some(({ rewrites }) => !rewrites);
+    attacher.edits = attacher.edits.filter((edit) => !applied.has(edit));
+    attacher.uploaded ||= this.incoming.some(({ rewrites, copy }) => !rewrites && copy !== 'move');
     attacher.load(values);
     return () => {
       for (const edit of applied) written.delete(edit);
@@ -112,34 +143,45 @@ export class Draft {
     };
   }
 
-  /** With `always`, there is a stage to settle even though the column names no file that goes. */
+  /** Refuses what could not be settled, and writes the manifests. With `always`, there is at least one. */
   async writeManifests(id: Id, always: boolean): Promise<void> {
     const { attachment } = this.attacher;
-    const gone = this.before.filter((old) => !this.after.some((file) => sameUpload(file, old)));
-    if (!this.staged.length && (always || this.#wasUnreadable || gone.length)) this.#open({});
+    const { model, attr } = attachment;
+    for (const file of this.reframed)
+      if (!(await isOwnFile(attachment, id, file))) throw fileBorrowed(attachment, id);
+    const gone = [...this.before, ...this.#undeclared].filter((old) => !findUpload(this.after, old));
+    if (!this.staged.size && !always && !this.#wasUnreadable && !gone.length) return;
 
-    // Throws now, before the commit, for an id or a layout that gives no usable key.
-    attachment.model.folderOf(id);
-    const added = this.after.filter((file) => !this.before.some((old) => sameUpload(file, old)));
-    for (const key of added.flatMap((file) => attachment.recordedKeys(id, file))) checkKey(key);
+    // These throw for an id or a layout that gives no usable key.
+    model.folderOf(id);
+    for (const file of this.after)
+      if (!findUpload(this.before, file)) attachment.recordedKeys(id, file).forEach(checkKey);
+    await claimFolder(attachment, this.staged.size > 0);
+    const removed: StoredFile[] = [];
+    for (const old of gone) if (await isOwnFile(attachment, id, old)) removed.push(old);
 
-    const removed = gone.map(({ name, size, token, layout }) => ({ name, size, token, layout }));
-    const outdated = gone.flatMap((file) => (file.layout ? attachment.recordedKeys(id, file) : []));
-    const writes = this.staged.map((staged) => {
-      const { styles, rewrite } = staged.upload ?? {};
-      const { deletes } = this;
-      staged.manifest = {
-        id: packId(id),
-        attr: attachment.attr,
-        styles,
-        rewrite,
-        deletes,
-        removed,
-        outdated,
-      };
-      return staged.stage.writeManifest(staged.manifest);
+    const common = { id: packId(id), attr, database: await databaseHashOf(model), removed: [], outdated: [] };
+    const clearing = {
+      deletes: this.deletes,
+      unreadable: this.#wasUnreadable || undefined,
+      removed: removed.map(toRemoved),
+      outdated: removed.flatMap((file) => (file.layout ? attachment.recordedKeys(id, file) : [])),
+    };
+    if (!this.staged.size) {
+      this.removal = openStage(attachment);
+      await this.removal.writeManifest({ ...common, ...clearing });
+      this.settlings.push({ stage: this.removal, manifest: { ...common, ...clearing } });
+    }
+    // The first stage clears for all, so that a large gallery's manifests stay small.
+    await eachLimited([...this.staged.values()].entries(), FILES_AT_ONCE, async ([index, staged]) => {
+      const describe = () => ({ ...common, ...(index === 0 && clearing), ...staged.contents });
+      this.settlings.push({ stage: staged.stage, manifest: await staged.writeManifest(id, describe) });
     });
-    await allFinished(writes);
+  }
+
+  /** Every stage that has been opened, with what it may hold. */
+  get stages(): { stage: Stage; contents?: Pick<Manifest, 'styles' | 'final'> }[] {
+    return this.removal ? [{ stage: this.removal }] : [...this.staged.values()];
   }
 
   #entries(): readonly Entry[] {
@@ -147,73 +189,21 @@ export class Draft {
   }
 
   #read(row: Row | undefined): unknown {
-    const raw = row ? row[this.attacher.attachment.attr] : this.attacher.raw;
-    const known = this.#known(raw);
+    const { attachment, raw: loaded } = this.attacher;
+    const raw = row ? row[attachment.attr] : loaded;
+    const known = attachment.readable(raw);
     this.before = known ?? [];
     this.#wasUnreadable = !known;
     return raw;
   }
 
-  /** The files that a column value names, unless it cannot be read. */
-  #known(raw: unknown): readonly StoredFile[] | undefined {
-    try {
-      return this.attacher.attachment.decode(raw, this.attacher.id);
-    } catch (error) {
-      if (!hasCode(error, 'COLUMN_UNREADABLE')) throw error;
-      return undefined;
-    }
-  }
-
   #checkList(before: readonly StoredFile[], entries: readonly Entry[]): Problem[] {
-    const isRecropped = (entry: Entry) =>
-      before.some((old) => sameUpload(old, entry) && !isDeepStrictEqual(old.data?.crop, entry.data?.crop));
+    const isRecropped = (entry: Entry) => {
+      const old = findUpload(before, entry);
+      return old && !isDeepStrictEqual(old.data?.crop, entry.data?.crop);
+    };
     const count = checkCount(this.attacher.attachment, entries.length, before.length);
     const objections = this.edits.flatMap((edit) => edit.problems?.(before) ?? []);
     return [...objections, ...count, ...entries.filter(isRecropped).flatMap(checkCrop)];
-  }
-
-  #open(staged: Omit<Staged, 'stage'>): Stage {
-    const { model, storage, options } = this.attacher.attachment;
-    claimFolder(model, storage);
-    const stage = new Stage(model, storage, newToken(), options.storageOptions);
-    Stage.live.add(stage.token);
-    this.staged.push({ ...staged, stage });
-    return stage;
-  }
-
-  async #stageEntry(entry: Entry): Promise<void> {
-    const { incoming } = entry;
-    if (!incoming) return;
-    const source = incoming.rewrites;
-    // A source that is itself still staged has never been in place, so this counts as its upload.
-    const rewrite = !!source && !(await Stage.of(this.attacher.attachment, source)?.waitingUpload());
-    const layout = source ? source.layout : this.#layoutFor(entry);
-    const stage = this.#open({
-      upload: { incoming, styles: [...incoming.rendered.keys()], layout, rewrite },
-    });
-    await stage.put(incoming.path, incoming.rendered);
-  }
-
-  #layoutFor(file: StoredFile): string | undefined {
-    const { options, model, attr } = this.attacher.attachment;
-    if (!options.layout) return undefined;
-    const template =
-      typeof options.layout === 'string' ? options.layout : options.layout(this.attacher.record);
-    return fixLayout(checkLayout(template, `attachments.${attr}.layout`), model.folder, attr, file);
-  }
-
-  #toStored({ incoming, ...file }: Entry): StoredFile {
-    const staged = incoming && this.staged.find(({ upload }) => upload?.incoming === incoming);
-    if (!staged?.upload) return file;
-    const { layout, styles, rewrite } = staged.upload;
-    const isKept = (style: string) =>
-      !this.attacher.attachment.styles.has(style) && !style.startsWith(ON_DEMAND);
-    const kept = rewrite ? (file.styleNames ?? []).filter(isKept) : [];
-    return {
-      ...file,
-      token: staged.stage.token,
-      layout,
-      styleNames: layout ? [...kept, ...styles] : undefined,
-    };
   }
 }

@@ -1,5 +1,5 @@
 import { invalidOption, StashError } from '../../errors.js';
-import { type FileItem, fileItem, type StoredFile, sameUpload } from '../format/index.js';
+import { type FileItem, fileItem, findByKey, type StoredFile, sameUpload } from '../format/index.js';
 import type { Target } from '../record/index.js';
 import {
   type Attacher,
@@ -24,9 +24,9 @@ export async function addFiles(
     typeof uploads === 'object' && Symbol.iterator in Object(uploads) && !ArrayBuffer.isView(uploads);
   if (!isList) throw invalidOption('addFiles', 'given a list of uploads', uploads);
   const edits = [...uploads].flatMap((upload) => add(attacher.attachment, upload));
-  const keys = applyEdits(edits, () => []).map(({ key }) => key);
+  const keys = new Set(applyEdits(edits, () => []).map(({ key }) => key));
   await amend(attacher, edits);
-  return attacher.entries.filter(({ key }) => keys.includes(key)).map(fileItem);
+  return attacher.entries.filter(({ key }) => keys.has(key)).map(fileItem);
 }
 
 /** Removing an item that is gone already is no error. */
@@ -54,7 +54,8 @@ export async function editFiles(
   data: Readonly<Record<string, FileDataChanges>>,
 ) {
   const attacher = galleryOf(record, attr);
-  const unknown = Object.keys(data).find((key) => !attacher.entries.some((entry) => entry.key === key));
+  const { entries } = attacher;
+  const unknown = Object.keys(data).find((key) => !findByKey(entries, key));
   if (unknown !== undefined) {
     throw new StashError('NO_FILE', `${attacher.attachment.label(attacher.id)} has no item ${unknown}.`);
   }

@@ -1,6 +1,6 @@
-export { ensureStyle } from '../styles/index.js';
 export { runnerFor } from './builder.js';
 export { type Change, rolledBack } from './change.js';
+export { copyFilesFrom, relocateFiles } from './copy.js';
 export { Draft } from './draft.js';
 export {
   recordGone,
@@ -12,4 +12,5 @@ export {
   writeEdits,
 } from './entry-points.js';
 export { addFiles, editFile, editFiles, removeFile, reorderFiles } from './gallery.js';
+export { hasCurrentName } from './placement.js';
 export { type Leftover, leftovers, recoverStage } from './recover.js';

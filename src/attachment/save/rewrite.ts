@@ -2,12 +2,14 @@ import { StashError } from '../../errors.js';
 import type { Step } from '../../image/builder/steps.js';
 import { Scratch } from '../../scratch.js';
 import type { FileData, StoredFile } from '../format/index.js';
-import { findUpload, isQueued, withoutEmpty } from '../format/index.js';
+import { findUpload, isQueued, ON_DEMAND, withoutEmpty } from '../format/index.js';
 import type { Edit, NewFile, Prepared } from '../record/index.js';
 import { addMetadata, applySteps, prepareStyles } from '../record/index.js';
 import type { SavedFile } from '../styles/index.js';
 import { currentHook } from '../styles/index.js';
+import { bytesOf } from './copy.js';
 import { writeEdits } from './entry-points.js';
+import { keepsPlace } from './placement.js';
 
 /**
  * Replaces an original by the result of `steps`, and makes its declared styles again. It is staged and
@@ -17,7 +19,7 @@ export async function rewriteOriginal(saved: SavedFile, steps: readonly Step[]) 
   const scratch = await Scratch.create();
   const write = async () => {
     const prepared = await prepareRewrite(saved, steps, scratch);
-    const edit = replaceOriginal(saved, prepared, scratch);
+    const edit = replaceOriginal(saved, prepared, await stylesToCarry(saved), scratch);
     return { file: prepared.file, settle: await writeEdits(saved.attacher, [edit]) };
   };
   return scratch.disposeOnFailure(write());
@@ -44,12 +46,14 @@ async function prepareRewrite(saved: SavedFile, steps: readonly Step[], scratch:
 function replaceOriginal(
   { attachment, id, file: source }: SavedFile,
   prepared: Prepared,
+  copied: NewFile['copied'],
   scratch: Scratch,
 ): Edit {
   const { path, rendered, file } = prepared;
   const incoming: NewFile = {
     path,
     rendered,
+    copied,
     rewrites: source,
     check: async () => [],
     setAside: async () => {},
@@ -62,6 +66,15 @@ function replaceOriginal(
     return entries.map((entry) => (entry === current ? replacement : entry));
   };
   return { apply, incoming: [incoming] };
+}
+
+/** A rewrite keeps the styles that only a builder can make, so under new keys it takes copies along. */
+async function stylesToCarry(saved: SavedFile): Promise<NewFile['copied']> {
+  if (keepsPlace(saved.attacher, saved.file)) return undefined;
+  const isBuilt = (style: string) => !saved.attachment.styles.has(style) && !style.startsWith(ON_DEMAND);
+  return new Map(
+    (await saved.presentStyles()).filter(isBuilt).map((style) => [style, bytesOf(saved, style)]),
+  );
 }
 
 /** A crop box means nothing on an image of another size. */

@@ -59,18 +59,20 @@ export class Save implements Change {
   beforeWrite(row?: Row | null): Row {
     if (this.#isSettled && !this.isEmpty) throw alreadySettled(this.#model.name);
     const values: Row = {};
-    for (const draft of this.drafts) {
-      if (this.kind === 'destroy') draft.applyDeletion(row ?? undefined);
+    for (const [index, draft] of this.drafts.entries()) {
+      if (this.kind === 'destroy') draft.applyDeletion(row ?? undefined, index === 0);
       else Object.assign(values, draft.apply(row ?? undefined));
     }
     this.#values = values;
     return values;
   }
 
-  async afterWrite(id: Id): Promise<void> {
+  async afterWrite(id: Id, update?: (values: Row) => Promise<unknown>): Promise<void> {
     if (this.#id === undefined) for (const { attacher } of this.drafts) attacher.unsettled++;
     this.#id = id;
-    this.#undos = this.drafts.map((draft) => draft.markWritten(this.#values ?? {}));
+    const located: Row = update ? Object.assign({}, ...this.drafts.map((draft) => draft.recordId(id))) : {};
+    this.#undos = this.drafts.map((draft) => draft.markWritten({ ...this.#values, ...located }));
+    if (Object.keys(located).length) await update?.(located);
     // A deleted record's folder is cleared even if its columns named nothing.
     const always = (index: number) => this.kind === 'destroy' && index === 0;
     await allFinished(this.drafts.map((draft, index) => draft.writeManifests(id, always(index))));

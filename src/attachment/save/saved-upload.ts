@@ -4,8 +4,8 @@ import { asTenant, currentTenant } from '../model/index.js';
 import { uploadExpired } from '../staging/index.js';
 import type { SavedFile } from '../styles/index.js';
 
-/** A form's file, read from the record that saved it. It expires when that record no longer has it. */
-export function savedUpload(saved: SavedFile): Upload {
+/** A file, read from the record that saved it. It expires when that record no longer has it. */
+export function savedUpload(saved: SavedFile, fromForm = true): Upload {
   const { file } = saved;
   const tenant = currentTenant();
 
@@ -24,9 +24,9 @@ export function savedUpload(saved: SavedFile): Upload {
     }
   }
   return new Upload({
-    name: file.originalName,
+    name: file.originalName ?? (fromForm ? undefined : file.name),
     type: file.type,
-    fromForm: true,
+    fromForm,
     open: () => asTenant(tenant, open),
   });
 }

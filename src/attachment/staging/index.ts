@@ -13,6 +13,10 @@ export {
   sweepUploads,
   uploadExpired,
 } from './held.js';
+export { type Manifest, toRemoved } from './manifest.js';
 export { openStored, statStored } from './read.js';
-export { settleIfWaiting, settleStage } from './settle.js';
-export { type Manifest, type Rendered, Stage, stagingFolder } from './stage.js';
+export { RowFiles } from './row-files.js';
+export { FILES_AT_ONCE, settleIfWaiting, settleStages } from './settle.js';
+export { type AttachedFile, type Bytes, putBytes, type Rendered, Stage } from './stage.js';
+export type { Settling } from './sweep.js';
+export { listTrash, type TrashedFile } from './trash.js';

@@ -7,12 +7,15 @@ import { Stage } from './stage.js';
 
 /** The stage comes first: between commit and settle, the file in place is still the previous upload's. */
 async function* keysToTry(attachment: Attachment, id: Id, file: StoredFile, style?: string) {
-  const stage = Stage.of(attachment, file);
-  if (stage) yield stage.key(style);
-  // While the stage waits, a style of this name that is in place still belongs to the previous upload.
-  if (style && styleStatus(attachment, file, style).kind !== 'declared') {
-    const waiting = await stage?.waitingUpload();
-    if (waiting && !waiting.styles?.includes(style)) return;
+  // Under a layout the column lists the styles. Any other file was left by a crash, perhaps an earlier upload's.
+  if (style && file.layout && !file.styleNames?.includes(style)) return;
+  const stage = file.final ? undefined : Stage.of(attachment, file);
+  const isMadeLater = style && styleStatus(attachment, file, style).kind !== 'declared';
+  if (stage && (!isMadeLater || (await stage.isWaiting()))) {
+    yield stage.key(style);
+    // A style of this name that is in place still belongs to the previous upload.
+    const waiting = isMadeLater ? await stage.waitingUpload() : undefined;
+    if (style && waiting && !waiting.styles?.includes(style)) return;
   }
   yield attachment.keyOf(id, file, style);
 }
@@ -42,8 +45,6 @@ export async function statStored(
   file: StoredFile,
   style?: string,
 ): Promise<StoredObject | null> {
-  // Under a layout the column lists the styles. Any other file was left by a crash, perhaps an earlier upload's.
-  if (style && file.layout && !file.styleNames?.includes(style)) return null;
   for await (const key of keysToTry(attachment, id, file, style)) {
     const found = await attachment.storage.stat(key);
     if (found) return found;

@@ -1,90 +1,157 @@
-import { hasCode } from '../../errors.js';
-import { allFinished } from '../../limit.js';
+import { hasCode, StashError } from '../../errors.js';
+import { allFinished, limiter, runAll } from '../../limit.js';
+import { entryOf } from '../../shared.js';
+import type { Storage } from '../../storage/storage.js';
 import { typeOfName } from '../../upload/names.js';
-import {
-  type Id,
-  isQueued,
-  ON_DEMAND,
-  type Row,
-  type StoredFile,
-  stemOf,
-  unpackId,
-} from '../format/index.js';
-import type { Attachment } from '../model/index.js';
-import { type Manifest, Stage } from './stage.js';
+import type { Id } from '../format/index.js';
+import { isQueued, locationOf, recordedFolder } from '../format/index.js';
+import type { RowFiles } from './row-files.js';
+import type { AttachedFile } from './stage.js';
+import { pendingRemovals, Stage } from './stage.js';
+import type { Arrival, Settling } from './sweep.js';
 import { sweep } from './sweep.js';
+import { moveToTrash } from './trash.js';
+
+/** Files that one save moves at a time. */
+export const FILES_AT_ONCE = 8;
+
+export interface SettleOptions {
+  /** Whether these saves may have been committed. If not, a stage that the row lacks needs no explanation. */
+  mayBeCommitted: boolean;
+  /** Called for each stage whose file the row refers to, once that is in place. */
+  onPlaced(settling: Settling, placed: AttachedFile): void;
+}
 
 /**
- * Brings the storage in line with the committed row, whose lock the caller holds. Commit, rollback,
- * a lost race and recovery all end here, and it can be cut short and repeated at any point.
- * Gives the file if the row names this stage, for the caller to pass to `announceUpload`.
+ * Makes the storage match the committed row, whose lock the caller holds. Commit, rollback, a lost race and
+ * recovery all end here, and it can be cut short and repeated at any point.
  */
-export async function settleStage(
-  stage: Stage,
-  manifest: Manifest,
-  row: Row | undefined,
-): Promise<StoredFile | undefined> {
-  const attachment = stage.model.attachment(manifest.attr);
-  const files = readableFiles(attachment, stage, row, unpackId(manifest.id));
-  const named = files?.find(({ token }) => token === stage.token);
-  if (row && files) await clearReplacedStages(attachment, manifest, files);
-  if (named && (await stage.isWaiting())) await moveIntoPlace(stage, manifest, row, named);
-  else if (files) await sweep(stage, manifest, row);
-  // Until the job is queued, only the manifest would tell recovery that one is due.
-  if (!named || !isQueued(named)) await stage.drop(manifest.styles);
-  return named;
+export async function settleStages(
+  row: RowFiles,
+  saves: readonly Settling[],
+  options: SettleOptions,
+): Promise<void> {
+  const byStorage = new Map<Storage, Settling[]>();
+  for (const save of saves) entryOf(byStorage, save.stage.storage, () => []).push(save);
+  await runAll(
+    [...byStorage].map(
+      ([storage, group]) =>
+        () =>
+          settleIn(storage, row, group, options),
+    ),
+  );
 }
 
-/** Publishes the stage that a locked row names, if its owner has not yet. The owner still tidies up. */
-export async function settleIfWaiting(attachment: Attachment, row: Row, file: StoredFile): Promise<void> {
-  const stage = Stage.of(attachment, file);
-  const manifest = (await stage?.isWaiting()) && (await stage?.readManifest());
-  if (!stage || !manifest) return;
-  await clearReplacedStages(attachment, manifest, attachment.filesIn(row, unpackId(manifest.id)));
-  await moveIntoPlace(stage, manifest, row, file);
-}
+async function settleIn(storage: Storage, row: RowFiles, saves: readonly Settling[], options: SettleOptions) {
+  const turn = limiter(FILES_AT_ONCE);
+  const readable = saves.filter((save) => isReadable(row, save));
+  await allFinished(readable.flatMap((save) => clearReplacedStages(row, save).map(turn)));
 
-/** Deletes the replaced uploads' staged files, so that a delayed move cannot overwrite this one. */
-async function clearReplacedStages(
-  attachment: Attachment,
-  { removed }: Manifest,
-  files: readonly StoredFile[],
-) {
-  const overtaken = removed.filter((old) => !files.some(({ token }) => token === old.token));
-  await allFinished(overtaken.map(async (old) => Stage.of(attachment, old)?.empty()));
-}
-
-/** Undefined for text that cannot be read and has nothing to do with this stage: then no file is touched. */
-function readableFiles(attachment: Attachment, stage: Stage, row: Row | undefined, id: Id) {
-  try {
-    return attachment.filesIn(row, id);
-  } catch (error) {
-    if (JSON.stringify(row?.[attachment.attr])?.includes(stage.token)) throw error;
-    return undefined;
-  }
-}
-
-async function moveIntoPlace(stage: Stage, manifest: Manifest, row: Row | undefined, file: StoredFile) {
-  const attachment = stage.model.attachment(manifest.attr);
-  const id = unpackId(manifest.id);
-  const { styles = [] } = manifest;
-  const move = (style: string | undefined, type: string) =>
-    stage.storage.move(stage.key(style), attachment.keyOf(id, file, style), attachment.putOptions(type));
-  const alreadyMoved = (error: unknown) => {
-    if (!hasCode(error, 'FILE_MISSING')) throw error;
+  const arrivalOf = async (save: Settling): Promise<Arrival | undefined> => {
+    const named = row.withToken(save.stage.token);
+    return named && !named.file.final && (await save.stage.isWaiting()) ? { ...save, ...named } : undefined;
   };
+  const arrivals = await allFinished(saves.map((save) => turn(() => arrivalOf(save))));
+  await sweep(
+    row,
+    storage,
+    readable,
+    arrivals.filter((each) => each !== undefined),
+    (later) => settleIfWaiting(row, later),
+  );
 
-  const fresh = new Set([undefined, ...styles].map((style) => attachment.keyOf(id, file, style)));
-  const prefix = `${stage.model.folderOf(id)}${stemOf(attachment.attr, file)}.`;
-  const isRemade = (style: string) => attachment.styles.has(style) || style.startsWith(ON_DEMAND);
-  const isOutdated = (key: string) =>
-    !file.layout &&
-    key.startsWith(prefix) &&
-    !fresh.has(key) &&
-    (!manifest.rewrite || isRemade(key.slice(prefix.length)));
+  const finish = async (save: Settling, arrival: Arrival | undefined) => {
+    const { stage, manifest } = save;
+    const named = row.withToken(stage.token);
+    if (!named) return discard(row, save, options.mayBeCommitted);
+    if (arrival) await moveIntoPlace(row.id, arrival);
+    // Until the job is queued, only the manifest would tell recovery that one is due.
+    if (!isQueued(named.file) || manifest.final || manifest.styles?.length)
+      await stage.drop(manifest, isQueued(named.file));
+    options.onPlaced(save, named);
+  };
+  await allFinished(saves.map((save, index) => turn(() => finish(save, arrivals[index]))));
+}
 
-  // Old files go first: on a disk that ignores case, deleting map.JPG afterwards would take map.jpg.
-  await sweep(stage, manifest, row, isOutdated);
-  await allFinished(styles.map((style) => move(style, typeOfName(style)).catch(alreadyMoved)));
-  await move(undefined, file.type);
+/** Moves a file of the locked row into place, if the save that staged it has not yet. That save still tidies up. */
+export async function settleIfWaiting(
+  row: RowFiles | (() => RowFiles),
+  attached: AttachedFile,
+): Promise<void> {
+  const stage = attached.file.final ? undefined : Stage.of(attached.attachment, attached.file);
+  if (!stage) return;
+  const { isWaiting, styles } = await stage.contents();
+  const manifest = isWaiting && (await stage.readManifest());
+  if (manifest) {
+    const files = typeof row === 'function' ? row() : row;
+    const arrival = { stage, manifest, ...(files.withToken(stage.token) ?? attached) };
+    await allFinished(clearReplacedStages(files, arrival).map((clear) => clear()));
+    await sweep(files, stage.storage, [arrival], [arrival]);
+    await moveIntoPlace(files.id, arrival);
+  }
+  // Reads look in the stage first, so a copy that is left there would hide a newer style.
+  if (styles.length && (manifest || !isWaiting))
+    await stage.storage.delete(styles.map((style) => stage.key(style)));
+}
+
+/** False if the stage's column cannot be read. Then no stored file is touched. */
+function isReadable(row: RowFiles, { stage, manifest }: Settling): boolean {
+  if (row.withToken(stage.token)) return true;
+  try {
+    row.model.attachment(manifest.attr).filesIn(row.values, row.id);
+  } catch (error) {
+    if (!hasCode(error, 'COLUMN_UNREADABLE') || row.mentions(stage.token)) throw error;
+    return false;
+  }
+  if (!row.mentions(stage.token)) return true;
+  const message = `${row.model.name} ${row.id} has the upload ${stage.token} in a column that it does not declare.`;
+  throw new StashError('UNKNOWN_ATTACHMENT', `${message} Declare that attachment.`);
+}
+
+/** Deletes the replaced uploads' staged files, so that a delayed move cannot overwrite a newer upload. */
+function clearReplacedStages(row: RowFiles, { stage, manifest }: Settling): (() => Promise<void>)[] {
+  return manifest.removed.flatMap(({ token, final, location }) => {
+    if (!token || final || row.withToken(token)) return [];
+    return () =>
+      new Stage(stage.storage, recordedFolder({ location }) ?? row.model.baseFolder, token).empty();
+  });
+}
+
+async function moveIntoPlace(id: Id, { stage, manifest, attachment, file }: Arrival): Promise<void> {
+  const { storage } = stage;
+  const moveStyle = async (style: string) => {
+    const [from, to] = [stage.key(style), attachment.keyOf(id, file, style)];
+    try {
+      await storage.move(from, to, { ...attachment.putOptions(typeOfName(style)), keepSource: true });
+    } catch (error) {
+      // An earlier try may have moved it. Some S3 servers also report a source that they fail to copy as missing.
+      if (!hasCode(error, 'FILE_MISSING') || (await storage.stat(from)) || !(await storage.stat(to)))
+        throw error;
+    }
+  };
+  await allFinished((manifest.styles ?? []).map(moveStyle));
+  await storage.move(stage.key(), attachment.keyOf(id, file), attachment.putOptions(file.type));
+}
+
+/** For a stage that the row does not refer to. If it was committed, only a later write of that row explains that. */
+async function discard({ model, id }: RowFiles, { stage, manifest }: Settling, mayBeCommitted: boolean) {
+  const { storage, token } = stage;
+  const keys = manifest.final ?? [...(manifest.styles ?? []), undefined].map((style) => stage.key(style));
+  // A later write that has settled has deleted these files already.
+  const isUnexplained =
+    mayBeCommitted &&
+    manifest.styles &&
+    (await storage.stat(keys.at(-1) ?? '')) &&
+    !(await pendingRemovals(model, storage, id)).some(({ file }) => file.token === token);
+  if (isUnexplained) {
+    const reason = `${model.name} ${id} was saved with this ${manifest.attr}, but its row does not show it`;
+    const listedAs = (key: string) =>
+      key.replace(stage.folder, `${locationOf(stage.modelFolder, id)}/${token}/`);
+    await moveToTrash(
+      storage,
+      keys.map((key) => ({ key, as: listedAs(key) })),
+      reason,
+    );
+  }
+  await stage.discard(manifest);
 }

@@ -1,67 +1,133 @@
-import { listFolder } from '../../storage/helpers.js';
 import type { Storage } from '../../storage/storage.js';
-import type { StoredFile } from '../format/index.js';
-import { type Id, ownerOf, type Row, unpackId } from '../format/index.js';
-import type { Attachment } from '../model/index.js';
-import type { Manifest, Stage } from './stage.js';
+import type { Id } from '../format/index.js';
+import { locationOf, ON_DEMAND, ownerOf } from '../format/index.js';
+import type { Manifest } from './manifest.js';
+import { removedIn } from './manifest.js';
+import type { RowFiles } from './row-files.js';
+import { stemOfKey } from './row-files.js';
+import type { AttachedFile, Stage } from './stage.js';
+import { pendingRemovals } from './stage.js';
+import type { Found } from './survey.js';
+import { Survey, stylesFirst } from './survey.js';
+import { moveToTrash } from './trash.js';
+
+export interface Settling {
+  stage: Stage;
+  manifest: Manifest;
+}
+
+/** A staged file that the row refers to, and that is about to be moved into place. */
+export type Arrival = Settling & AttachedFile;
 
 /**
- * Deletes the attachment's files that the locked row does not name, and the whole folder once the row
- * is gone. `isOutdated` picks out more: keys that the row would own, but which hold an earlier upload.
+ * Clears what these saves have outdated, and what is in the way of their new files. Only the uploads that the
+ * row referred to before are deleted. Anything else goes to the trash.
  */
 export async function sweep(
-  { model, storage }: Stage,
-  manifest: Manifest,
-  row: Row | undefined,
-  isOutdated: (key: string) => boolean = () => false,
+  row: RowFiles,
+  storage: Storage,
+  saves: readonly Settling[],
+  arrivals: readonly Arrival[],
+  settleFirst?: (waiting: AttachedFile) => Promise<void>,
 ): Promise<void> {
-  const attachment = model.attachment(manifest.attr);
-  const id = unpackId(manifest.id);
-  const files = attachment.filesIn(row, id);
-  const folder = model.folderOf(id);
-  const isOurs = claimOn(attachment, [...files, ...manifest.removed], row);
-  const listed = (await listFolder(storage, folder)).filter((key) => isOurs(key.slice(folder.length)));
+  const { model, id } = row;
+  const survey = new Survey(model, storage, id);
+  const removed = saves.flatMap(({ stage, manifest }) => {
+    const attachment = model.attachments.get(manifest.attr) ?? row.withToken(stage.token)?.attachment;
+    const files = removedIn(manifest).filter(({ token }) => !row.withToken(token));
+    return attachment ? files.map((file) => ({ attachment, file })) : [];
+  });
+  // Release 0.1 named the styles of a custom layout only by their keys.
+  const legacy = saves.flatMap(({ manifest }) =>
+    manifest.removed.some(({ styleNames }) => styleNames) ? [] : manifest.outdated,
+  );
 
-  const others = [...model.attachments.values()].filter((each) => each !== attachment);
-  const neighbours = others.flatMap((each) => keysNamed(each, id, row));
-  const named = keysNamed(attachment, id, row);
-  const doomed: string[] = [];
-  for (const key of new Set([...listed, ...manifest.outdated])) {
-    const isUnnamed = isOutdated(key) || !files.some((file) => attachment.owns(id, file, key));
-    if (!isUnnamed || neighbours.includes(key)) continue;
-    // A listing tells a name's true case, but a manifest does not.
-    if (listed.includes(key) || !(await isAliasOf(named, key, storage))) doomed.push(key);
+  const candidates = new Map<string, Found>(legacy.map((key) => [key, { key, size: 0 }]));
+  const add = (found: Found[]) => {
+    for (const each of found) candidates.set(each.key, each);
+  };
+  for (const old of removed) add(await survey.at(old));
+  // A new gallery item has a random key, where nothing can be.
+  for (const arrival of arrivals)
+    if (!arrival.file.key || arrival.manifest.rewrite || arrival.manifest.copy) add(await survey.at(arrival));
+  for (const save of saves) add(await leftBehind(row, survey, save));
+
+  const arriving = new Map(arrivals.map((arrival) => [arrival.file, arrival]));
+  const kept = new Set<AttachedFile>();
+  for (const key of candidates.keys()) {
+    const owner = await row.ownerOf(storage, key);
+    const arrival = owner && arriving.get(owner.file);
+    if (owner && !arrival) kept.add(owner);
+    if (owner && (!arrival || staysAfterRewrite(id, arrival, key))) candidates.delete(key);
   }
-  if (doomed.length) await storage.delete(doomed);
+  // A later upload that still waits for these keys needs this manifest to tell whose the files there are.
+  for (const owner of kept) await settleFirst?.(owner);
+  if (!candidates.size) return;
+
+  const ours = new Set(legacy);
+  const strangers = () => [...candidates.keys()].filter((key) => !ours.has(key));
+  const account = async (files: readonly AttachedFile[]) => {
+    for (const old of files) for (const key of await survey.keysOf(old)) ours.add(key);
+  };
+  await account(removed);
+  if (strangers().length) await account(await pendingRemovals(model, storage, id));
+  if (strangers().length) for (const key of await alreadyMoved(id, arrivals, candidates)) ours.add(key);
+
+  // Old files go first: on a disk that ignores case, deleting map.JPG afterwards would take map.jpg.
+  const overwritten = new Set(arrivals.flatMap((arrival) => newKeys(id, arrival)));
+  const outdated = [...candidates.keys()].filter((key) => ours.has(key) && !overwritten.has(key));
+  if (outdated.length) await storage.delete(stylesFirst(outdated));
+  const reason = `it was in the way of a save of ${model.name} ${id}, whose row does not account for it`;
+  const options = model.attachments.get(saves[0]?.manifest.attr ?? '')?.options.storageOptions;
+  await moveToTrash(
+    storage,
+    stylesFirst(strangers()).map((key) => ({ key })),
+    reason,
+    options,
+  );
 }
 
-/** Which names in the record's folder are this attachment's to delete. */
-function claimOn(
-  { model, attr }: Attachment,
-  known: readonly Pick<StoredFile, 'name' | 'layout'>[],
-  row: Row | undefined,
-): (name: string) => boolean {
-  // A layout such as `Treasure/2024/:hash…` puts other records' files in record 2024's folder.
-  const mayBeShared = [...model.attachments.values()].some(({ options }) => options.layout);
-  if (!mayBeShared && !known.some(({ layout }) => layout))
-    return (name) => !row || ownerOf(name).attr === attr;
-
-  const stemOf = (name: string) => name.split('.', 1)[0];
-  const stems = known.filter(({ layout }) => !layout).map(({ name }) => stemOf(name));
-  return (name) => ownerOf(name).attr === attr && stems.includes(stemOf(name));
+function newKeys(id: Id, { attachment, file, manifest }: Arrival): string[] {
+  return [undefined, ...(manifest.styles ?? [])].map((style) => attachment.keyOf(id, file, style));
 }
 
-function keysNamed(attachment: Attachment, id: Id, row: Row | undefined): string[] {
-  try {
-    return attachment.filesIn(row, id).flatMap((file) => attachment.recordedKeys(id, file));
-  } catch {
-    // Another attachment's unreadable column must not hold this one up.
-    return [];
+/** The files in the folder of a deleted row, or of a column that could not be read. */
+async function leftBehind({ model, id, values }: RowFiles, survey: Survey, { stage, manifest }: Settling) {
+  const isDeleted = manifest.deletes && !values;
+  if (!isDeleted && !manifest.unreadable) return [];
+  const folder = `${locationOf(stage.modelFolder, id)}/`;
+  const found = await survey.inFolder(folder);
+  const attrOf = (key: string) => ownerOf(key.slice(folder.length)).attr;
+  const isReadable = (attr: string) => model.attachments.get(attr)?.readable(values?.[attr]) !== undefined;
+  return isDeleted
+    ? found
+    : found.filter(({ key }) => attrOf(key) === manifest.attr && isReadable(manifest.attr));
+}
+
+/** A rewrite keeps the styles that only a builder can make. */
+function staysAfterRewrite(id: Id, arrival: Arrival, key: string): boolean {
+  const { attachment, file, manifest } = arrival;
+  if (!manifest.rewrite || newKeys(id, arrival).includes(key)) return false;
+  if (file.layout) return attachment.recordedKeys(id, file).includes(key);
+  const style = key.slice(stemOfKey(key).length + 1);
+  return style.includes('.') && !attachment.styles.has(style) && !style.startsWith(ON_DEMAND);
+}
+
+/** The styles that an earlier try put in place before it was cut short. */
+async function alreadyMoved(
+  id: Id,
+  arrivals: readonly Arrival[],
+  found: Map<string, Found>,
+): Promise<string[]> {
+  const keys: string[] = [];
+  for (const { attachment, file, stage, manifest } of arrivals) {
+    // If another original lies there, nothing has been moved yet.
+    if (found.has(attachment.keyOf(id, file))) continue;
+    for (const style of manifest.styles ?? []) {
+      const inPlace = found.get(attachment.keyOf(id, file, style));
+      const staged = inPlace && (await stage.storage.stat(stage.key(style)));
+      if (inPlace && (!staged || staged.size === inPlace.size)) keys.push(inPlace.key);
+    }
   }
-}
-
-/** On a disk that ignores case, `Photo.jpg` is `photo.jpg`. */
-async function isAliasOf(named: readonly string[], key: string, storage: Storage): Promise<boolean> {
-  const twin = named.find((each) => each.toLowerCase() === key.toLowerCase());
-  return twin !== undefined && (await storage.stat(twin))?.etag === (await storage.stat(key))?.etag;
+  return keys;
 }

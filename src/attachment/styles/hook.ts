@@ -4,7 +4,9 @@ import { shared } from '../../shared.js';
 import type { FileItem, StoredFile } from '../format/index.js';
 import { fileItem, isQueued, packId, sameUpload } from '../format/index.js';
 import type { Queue } from '../model/index.js';
+import { referenceTo } from '../model/index.js';
 import type { Attacher } from '../record/index.js';
+import type { Manifest } from '../staging/index.js';
 import { Stage } from '../staging/index.js';
 import { SavedFile } from './saved-file.js';
 
@@ -38,13 +40,20 @@ export function savedFile(attacher: Attacher, file: StoredFile): SavedFile {
 }
 
 /** What follows once a new file is in place: a job for a worker, or else `afterStash`. */
-export async function finishUpload(saved: SavedFile): Promise<void> {
+export async function finishUpload(
+  saved: SavedFile,
+  { rewrite, copy }: Pick<Manifest, 'rewrite' | 'copy'>,
+): Promise<void> {
   const { attachment, attacher, file } = saved;
+  if ((rewrite || copy === 'move') && !isQueued(file)) return;
   const queue = isQueued(file) ? attachment.model.options.queue : undefined;
   if (queue) await addJob(queue, saved);
   // Settling has kept the manifest, so that recovery would have queued the job after a crash.
   if (isQueued(file)) await Stage.of(attachment, file)?.drop().catch(warn);
-  if (!queue && attacher.id !== undefined) await runHook(saved, { mayRewrite: true });
+  // A copy has been through the hook, and has its styles.
+  const isCopied = copy !== undefined && !isQueued(file);
+  if (!queue && attacher.id !== undefined)
+    await runHook(saved, { mayRewrite: !isCopied, onlyMissing: isCopied });
 }
 
 /** A queue that is down fails no save. */
@@ -52,7 +61,7 @@ async function addJob(queue: Queue, { attachment, attacher, file, label }: Saved
   const [{ id }, { token }] = [attacher, file];
   if (!token || id === undefined) return;
   const { model, attr } = attachment;
-  await queue.add({ model: model.name, id: packId(id), attr, token }).catch((cause) => {
+  await queue.add({ ...referenceTo(model), id: packId(id), attr, token }).catch((cause) => {
     const message = `${label} is saved, but its styles could not be queued`;
     warn(new StashError('QUEUE_FAILED', `${message}: ${messageOf(cause)}. Run regenerate --stale.`));
   });
@@ -93,6 +102,3 @@ export function runHook(
     return run.made;
   });
 }
-
-export const ensureStyle = (attacher: Attacher, file: StoredFile, style: string): Promise<string> =>
-  savedFile(attacher, file).ensureStyle(style);

@@ -1,3 +1,4 @@
+import { entryOf } from '../../shared.js';
 import { listFolder } from '../../storage/helpers.js';
 import type { StoredFile } from '../format/index.js';
 import { identityOf, stemOf } from '../format/index.js';
@@ -14,9 +15,8 @@ export class Neighbours {
   /** The styles that a file of the default layout has in its folder. */
   async stylesOf(file: StoredFile): Promise<string[]> {
     const { attachment, savedId: id } = this.attacher;
-    const [folder, stem] = [attachment.model.folderOf(id), stemOf(attachment.attr, file)];
-    if (!this.#styles.has(folder)) this.#styles.set(folder, this.#list(folder));
-    const styles = (await this.#styles.get(folder))?.get(stem) ?? [];
+    const [folder, stem] = [attachment.folderOf(id, file), stemOf(attachment.attr, file)];
+    const styles = (await entryOf(this.#styles, folder, () => this.#list(folder))).get(stem) ?? [];
     return styles.filter((style) => `${stem}.${style}` !== file.name);
   }
 
@@ -33,7 +33,7 @@ export class Neighbours {
     const byStem = new Map<string, string[]>();
     for (const key of await listFolder(this.attacher.attachment.storage, folder)) {
       const [, stem, style] = /^([^.]*)\.(.*\..*)$/.exec(key.slice(folder.length)) ?? [];
-      if (stem && style) byStem.set(stem, [...(byStem.get(stem) ?? []), style]);
+      if (stem && style) entryOf(byStem, stem, () => []).push(style);
     }
     return byStem;
   }

@@ -67,18 +67,19 @@ export class LocalOriginal {
   }
 
   async #download(): Promise<string> {
-    const { file, label } = this.stored;
+    const { file } = this.stored;
     this.#scratch = Scratch.create();
     const path = (await this.#scratch).file();
     const { body, size } = await this.stored.open();
-    if (size !== file.size) {
-      body.destroy();
-      throw new StashError(
-        'ORIGINAL_MISMATCH',
-        `${label} should have ${file.size} bytes, but its file has ${size}. Restore the file, or upload it again.`,
-      );
-    }
+    if (size !== file.size) body.destroy();
+    checkSize(this.stored, size);
     await pipeline(body, createWriteStream(path));
     return path;
   }
+}
+
+export function checkSize({ file, label }: Pick<Stored, 'file' | 'label'>, size: number): void {
+  if (size === file.size) return;
+  const message = `${label} should have ${file.size} bytes, but its file has ${size}.`;
+  throw new StashError('ORIGINAL_MISMATCH', `${message} Restore the file, or upload it again.`);
 }

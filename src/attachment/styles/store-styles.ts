@@ -2,11 +2,12 @@ import { allFinished } from '../../limit.js';
 import { putFile } from '../../storage/helpers.js';
 import { typeOfName } from '../../upload/names.js';
 import type { StoredFile } from '../format/index.js';
-import { encodeColumn, sameUpload } from '../format/index.js';
+import { encodeColumn } from '../format/index.js';
 import type { LockedRow } from '../model/index.js';
+import { fileBorrowed, isOwnFile } from '../model/index.js';
 import type { Attacher } from '../record/index.js';
 import type { Rendered } from '../staging/index.js';
-import { settleIfWaiting } from '../staging/index.js';
+import { RowFiles, settleIfWaiting } from '../staging/index.js';
 import type { Neighbours } from './neighbours.js';
 
 /** What goes with the styles that are published. */
@@ -33,19 +34,25 @@ export async function storeStyles(
 ): Promise<StoredFile> {
   const { attachment, savedId: id } = attacher;
   const { storage, model } = attachment;
-  await settleIfWaiting(attachment, row.values, file);
+  if (rendered.size || prune) {
+    if (!(await isOwnFile(attachment, id, file))) throw fileBorrowed(attachment, id);
+    await settleIfWaiting(() => new RowFiles(model, id, row.values), { attachment, file });
+  }
 
   const keyOf = (style: string) => attachment.keyOf(id, file, style);
   const put = ([style, path]: [string, string]) =>
-    putFile(storage, keyOf(style), path, attachment.putOptions(typeOfName(style)));
+    putFile(storage, keyOf(style), path, attachment.putOptions(typeOfName(style), file));
   await allFinished([...rendered].map(put));
   const stored = prune && (file.layout ? file.styleNames : await neighbours.stylesOf(file));
   const pruned = stored?.filter((style) => !rendered.has(style) && prune?.(style)) ?? [];
   if (pruned.length) await storage.delete(pruned.map(keyOf));
 
   const updated = { ...file, ...changes };
-  if (model.options.versionUrls && (rendered.size || pruned.length))
-    updated.revision = (file.revision ?? 0) + 1;
+  // A write-once file is cached for ever, so a style that is made again needs a new URL too.
+  const isRemade =
+    file.final && file.styleNames?.some((style) => rendered.has(style) || pruned.includes(style));
+  const isVersioned = model.options.versionUrls && (rendered.size || pruned.length);
+  if (isRemade || isVersioned) updated.revision = (file.revision ?? 0) + 1;
   if (file.layout) {
     const names = new Set([...(file.styleNames ?? []), ...rendered.keys()]);
     updated.styleNames = [...names].filter((style) => !pruned.includes(style));
@@ -54,10 +61,7 @@ export async function storeStyles(
     attacher.load(row.values);
     return file;
   }
-  const files = attachment
-    .filesIn(row.values, id)
-    .map((each) => (each.key === file.key && sameUpload(each, file) ? updated : each));
-  const values = attachment.columnsFor(files);
+  const values = attachment.columnsWith(attachment.filesIn(row.values, id), file, updated);
   await row.update(values);
   attacher.load(values);
   return updated;

@@ -1,11 +1,11 @@
 import { type Grant, verifyQuery } from '../../attachment/access/index.js';
-import { fileInfo, nameOf } from '../../attachment/format/index.js';
+import { fileInfo, withoutEmpty } from '../../attachment/format/index.js';
 import type { StashModel } from '../../attachment/model/index.js';
-import { styleName } from '../../attachment/model/index.js';
+import { asTenant, styleName } from '../../attachment/model/index.js';
 import type { Gate } from '../authorize.js';
 import { notFound, RequestError } from '../errors.js';
 import { sendStoredPreview } from '../preview.js';
-import { type Located, locateByLayout, locateByRoute } from './locate.js';
+import { locateByLayout, locateByRoute, modelNamedIn, tenantIn } from './locate.js';
 import { cacheControlOf, type DownloadOptions, sendStored } from './send-file.js';
 
 /** The paths under which files are asked for: the handler's own, and those of public storages on this site. */
@@ -36,21 +36,39 @@ export async function download(
   gate: Gate,
   options: DownloadOptions = {},
 ): Promise<Response | undefined> {
-  const url = new URL(request.url);
   const path = unescapePath(escapedPath);
-  const model = models.find(({ folder }) => path.startsWith(`${folder}/`));
-  const grant = model && grantOf(model, path, url.searchParams);
-  const located = (model && (await locateByRoute(model, path))) ?? (await underLayouts(models, path));
+  return asTenant(await tenantIn(models, path), () => serve(request, models, path, gate, options));
+}
+
+async function serve(
+  request: Request,
+  models: readonly StashModel[],
+  path: string,
+  gate: Gate,
+  options: DownloadOptions,
+): Promise<Response | undefined> {
+  const url = new URL(request.url);
+  const model = modelNamedIn(models, path);
+  // A forged link is refused before any query, where the path shows that it is ours.
+  if (model) grantOf(models, path, url.searchParams);
+  const located = (await locateByRoute(models, path)) ?? (await locateByLayout(models, path));
   if (!located && model) throw notFound();
   if (!located) return undefined;
 
   const { attacher, file, style } = located;
-  const { attachment, record } = attacher;
+  const { attachment, record, savedId: id } = attacher;
+  const isRoute = path === attachment.routeOf(id, file, style);
+  const grant = isRoute ? grantOf([attachment.model], path, url.searchParams) : undefined;
   const isPublic = attachment.storage.url !== undefined;
   // A URL that never expires was given out for a public file, and must not outlast a move to a private storage.
-  const isCovered = grant && (isPublic || grant.expires) && path === routeOf(located);
+  const isCovered = grant && (isPublic || grant.expires);
   if (!isCovered) {
-    const subject = { model: attachment.model.Model, record, attr: attachment.attr };
+    const subject = {
+      model: attachment.model.Model,
+      record,
+      attr: attachment.attr,
+      ...withoutEmpty({ tenant: attachment.model.tenant }),
+    };
     const refusal = await gate({ action: 'read', isPublic, ...subject, file: fileInfo(file), style });
     if (refusal) return refusal;
   }
@@ -65,25 +83,11 @@ export async function download(
   return sendStored(request, attacher, file, { ...options, ...asked }, cacheControl);
 }
 
-function routeOf({ attacher: { attachment, savedId }, file, style }: Located): string {
-  return attachment.model.folderOf(savedId) + nameOf(attachment.attr, file, style);
-}
-
-/** Checked before any I/O. */
-function grantOf(model: StashModel, path: string, query: URLSearchParams): Grant | undefined {
+function grantOf(models: readonly StashModel[], path: string, query: URLSearchParams): Grant | undefined {
   if (!query.has('signature')) return undefined;
-  const grant = verifyQuery(model, path, query);
+  const grant = models.map((model) => verifyQuery(model, path, query)).find(Boolean);
   if (grant) return grant;
   throw new RequestError('FORBIDDEN', 'This link has expired, or has been altered.');
-}
-
-async function underLayouts(models: readonly StashModel[], key: string): Promise<Located | undefined> {
-  for (const attachment of models.flatMap(({ attachments }) => [...attachments.values()])) {
-    const located =
-      attachment.options.layout && attachment.storage.url && (await locateByLayout(attachment, key));
-    if (located) return located;
-  }
-  return undefined;
 }
 
 function unescapePath(path: string): string {

@@ -1,7 +1,18 @@
 import type { StoredFile } from '../../attachment/format/index.js';
-import { checkStyleName, decodeSegment, layoutKey, ownerOf, stemOf } from '../../attachment/format/index.js';
-import type { Attachment, StashModel } from '../../attachment/model/index.js';
-import { type Attacher, attacherOf } from '../../attachment/record/index.js';
+import {
+  checkStyleName,
+  decodeSegment,
+  isLocation,
+  layoutKey,
+  locationOf,
+  ownerOf,
+  splitFolder,
+  stemOf,
+} from '../../attachment/format/index.js';
+import type { StashModel } from '../../attachment/model/index.js';
+import { currentTenant, isClaimed, tableHashOf } from '../../attachment/model/index.js';
+import type { Attacher } from '../../attachment/record/index.js';
+import { attachersOf } from '../../attachment/record/index.js';
 
 /** A file that a committed row names. No path reaches the storage except through one. */
 export interface Located {
@@ -10,42 +21,97 @@ export interface Located {
   style?: string;
 }
 
-/** `<Model>/<id>/<file>`, whatever the layout. */
-export async function locateByRoute(model: StashModel, path: string): Promise<Located | undefined> {
-  const [folder, segment = '', name = '', excess] = path.split('/');
-  const attachment = model.attachments.get(ownerOf(name).attr);
-  if (folder !== model.folder || excess !== undefined || !attachment) return undefined;
-  const attacher = await findAttacher(attachment, segment);
-  if (!attacher) return undefined;
-  for (const file of attacher.stored) {
-    if (name === file.name) return { attacher, file };
+/**
+ * `<Model>/<id>/<file>`, whatever the layout. The folder is the one that the row records, which may be an earlier
+ * name of the class, or another class's on the same table.
+ */
+export async function locateByRoute(
+  models: readonly StashModel[],
+  path: string,
+): Promise<Located | undefined> {
+  const [folder = '', segment = '', name = '', excess] = path.split('/');
+  if (excess !== undefined || folder.startsWith('.') || !name.includes('.')) return undefined;
+  const named = modelNamedIn(models, path);
+  // A name that was given is the same in every build, so its folder is that table's alone.
+  const mayOwn = (model: StashModel) => !named?.options.name || tableHashOf(model) === tableHashOf(named);
+  const others = models.filter((model) => model !== named && mayOwn(model));
+
+  let found: Located | undefined;
+  for (const model of named ? [named, ...others] : others) {
+    // Another class is asked only if it may know how to make the style.
+    if (found && ![...model.attachments.values()].some(({ styles }) => styles.has(found?.style ?? '')))
+      continue;
+    const located = (await attachersFor(model, segment)).flatMap(
+      (attacher) => fileAt(attacher, path, name) ?? [],
+    )[0];
+    if (located && (!located.style || located.attacher.attachment.styles.has(located.style))) return located;
+    found ??= located;
+  }
+  return found;
+}
+
+export function modelNamedIn(models: readonly StashModel[], path: string): StashModel | undefined {
+  const { base } = splitFolder(path.slice(0, Math.max(path.indexOf('/'), 0)));
+  return models.find(({ baseFolder }) => baseFolder === base);
+}
+
+function fileAt(attacher: Attacher, path: string, name: string): Located | undefined {
+  const { attachment, savedId: id } = attacher;
+  // Another attachment's unreadable column must not keep this file from being served.
+  const files = attachment.attr === ownerOf(name).attr ? attacher.stored : (attacher.readable ?? []);
+  for (const file of files) {
     const prefix = `${stemOf(attachment.attr, file)}.`;
-    const style = name.slice(prefix.length);
-    if (name.startsWith(prefix) && isStyleOf(file, style)) return { attacher, file, style };
+    const style = name === file.name ? undefined : name.slice(prefix.length);
+    if (style !== undefined && !(name.startsWith(prefix) && isStyleOf(file, style))) continue;
+    // The two differ for a tenant's file that was stored before its model declared tenants.
+    const paths = [
+      attachment.routeOf(id, file, style),
+      `${locationOf(attachment.modelFolderOf(file), id)}/${name}`,
+    ];
+    if (paths.includes(path)) return { attacher, file, style };
   }
   return undefined;
 }
 
 /** A key under a custom layout. It takes a template that holds the id, since only the row can vouch for it. */
-export async function locateByLayout(attachment: Attachment, key: string): Promise<Located | undefined> {
-  const { layout } = attachment.options;
-  const segment = typeof layout === 'string' ? idIn(layout, key) : undefined;
-  const attacher = segment ? await findAttacher(attachment, segment) : undefined;
-  if (!attacher) return undefined;
-  for (const file of attacher.stored) {
-    for (const style of [undefined, ...(file.styleNames ?? [])]) {
-      if (attachment.keyOf(attacher.savedId, file, style) === key) return { attacher, file, style };
+export async function locateByLayout(
+  models: readonly StashModel[],
+  key: string,
+): Promise<Located | undefined> {
+  for (const { model, attr, options, storage } of models.flatMap(({ attachments }) => [
+    ...attachments.values(),
+  ])) {
+    const segment = typeof options.layout === 'string' && storage.url ? idIn(options.layout, key) : undefined;
+    const attacher = (await attachersFor(model, segment)).find(({ attachment }) => attachment.attr === attr);
+    for (const file of attacher?.stored ?? []) {
+      const index = attacher?.attachment.recordedKeys(attacher.savedId, file).indexOf(key) ?? -1;
+      if (attacher && index !== -1) return { attacher, file, style: file.styleNames?.[index - 1] };
     }
   }
   return undefined;
 }
 
-async function findAttacher({ model, attr }: Attachment, segment: string): Promise<Attacher | undefined> {
+/**
+ * The tenant whose folder a path lies in. A visitor wrote that path, so only a tenant that has stored a file is
+ * believed, and the application's own tenant comes first.
+ */
+export async function tenantIn(models: readonly StashModel[], path: string): Promise<string | undefined> {
+  const storages = new Set(models.flatMap((model) => (model.options.tenants ? model.storages : [])));
+  const folder = path
+    .split('/')
+    .slice(0, -1)
+    .find((part) => part.includes('@') && isLocation(`${part}/`));
+  if (currentTenant() !== undefined || !folder || folder.length > 255) return currentTenant();
+  for (const storage of storages) if (await isClaimed(storage, folder)) return splitFolder(folder).tenant;
+  return undefined;
+}
+
+async function attachersFor(model: StashModel, segment = ''): Promise<Attacher[]> {
   const id = decodeSegment(segment);
-  const record = id && !id.includes('\0') ? await model.adapter.find(model.Model, id) : null;
-  const attacher = record && attacherOf(record, attr);
+  if (!id || id.includes('\0') || (model.options.tenants && currentTenant() === undefined)) return [];
+  const record = await model.adapter.find(model.Model, id);
   // Databases also find record 1 for `01`, or ignore case. One file has one path.
-  return attacher && String(attacher.id) === id ? attacher : undefined;
+  return record && String(model.adapter.id(record)) === id ? attachersOf(record) : [];
 }
 
 function isStyleOf(file: StoredFile, style: string): boolean {

@@ -1,4 +1,5 @@
 import type { StashModel } from '../../attachment/model/index.js';
+import { findModel } from '../../attachment/model/index.js';
 import { show } from '../../errors.js';
 import { cleanName, splitName } from '../../upload/names.js';
 import { usualExtension } from '../../upload/sniff/types.js';
@@ -123,7 +124,8 @@ function targetOf(search: string, { models }: UploadSite) {
   const [wanted, attr, locale, name, size] = ['model', 'attr', 'locale', 'name', 'size'].map(
     (key) => query.get(key) || undefined,
   );
-  const model = models.find((each) => each.name === wanted);
+  const reference = { model: wanted, table: query.get('table') ?? undefined };
+  const model = findModel(models, reference, attr) ?? findModel(models, reference);
   if ((wanted || attr) && !model) {
     throw new RequestError('BAD_REQUEST', `The parameter model must name a model; it is ${show(wanted)}.`);
   }

@@ -10,8 +10,9 @@ import { gammaToApply, profileToApply, spaceToApply } from '../icc.js';
 import type { Plan } from '../plan/plan.js';
 import { fitsIn, type Size, scaled } from '../plan/size.js';
 import { readHeader } from '../probe.js';
-import { type Bitmap, toBitmap } from './bitmap.js';
+import { toBitmap } from './bitmap.js';
 import { mapValues, toSrgb } from './recolor.js';
+import type { Bitmap } from './tiff.js';
 
 export interface Input {
   content: string | Buffer;

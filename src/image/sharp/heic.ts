@@ -8,7 +8,8 @@ import { splitGrid } from '../heif/grid.js';
 import { profileToApply, spaceToApply } from '../icc.js';
 import { type Size, sameSize } from '../plan/size.js';
 import { readHeader } from '../probe.js';
-import { type Bitmap, open, toBitmap } from './bitmap.js';
+import { open, toBitmap } from './bitmap.js';
+import type { Bitmap } from './tiff.js';
 import { asTiff } from './tiff.js';
 
 type Failure = { code: { value: number }; message: string };

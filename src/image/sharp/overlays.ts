@@ -7,7 +7,8 @@ import type { CaptionStep, WatermarkStep } from '../builder/steps.js';
 import type { Deadline } from '../failures.js';
 import { place, type Size } from '../plan/size.js';
 import { type Marks, markOf } from '../plan/watermark.js';
-import { type Bitmap, mapFrames, open, toBitmap } from './bitmap.js';
+import { mapFrames, open, toBitmap } from './bitmap.js';
+import type { Bitmap } from './tiff.js';
 
 export interface Assets {
   marks: Marks;

@@ -7,10 +7,11 @@ import type { Output } from '../engine.js';
 import { ImageFailure, timedOut } from '../failures.js';
 import { isAnimation } from '../headers/header.js';
 import { type PlanNode, planJob, type Target } from '../plan/plan.js';
-import { type Bitmap, open, withinTime } from './bitmap.js';
+import { open, withinTime } from './bitmap.js';
 import { type Decoded, decode, inputOf, isTimeout } from './decode.js';
 import { apply } from './operations.js';
 import type { Assets } from './overlays.js';
+import type { Bitmap } from './tiff.js';
 
 /** On a large photo, Huffman tables of its own triple the time of encoding to save a few percent. */
 const OPTIMISE_UP_TO_PIXELS = 250_000;

@@ -37,8 +37,8 @@ export async function checkStages(model: StashModel, force: boolean, findings: F
 
 /** In the wrong database every row looks deleted, and settling would clear out a living record's folder. */
 async function recoverWarily(leftover: Leftover): Promise<void> {
-  const { stage, manifest } = leftover;
-  const { model, storage } = stage;
+  const { model, stage, manifest } = leftover;
+  const { storage } = stage;
   const needsRow = manifest && !manifest.deletes && (await firstId(model)) === undefined;
   if (needsRow && (await listFolder(storage, model.folderOf(unpackId(manifest.id)))).length) {
     throw new Error(`the table is empty, though its record has files. ${WRONG_DATABASE}`);
