@@ -4,6 +4,7 @@ import { dirname, join, resolve } from 'node:path';
 import { Readable } from 'node:stream';
 import { hasCode, invalidOption } from '../errors.js';
 import { checkRange, clampRange, consume, fileMissing } from './body.js';
+import { warnOfBuildFolder } from './build-folder.js';
 import { ifAbsent, removeEmptyFolders } from './disk-folders.js';
 import { DiskWriter } from './disk-writer.js';
 import { localPathOf, withCopy } from './helpers.js';
@@ -30,6 +31,7 @@ export function disk(options: DiskOptions): Storage {
   checkMode('fileMode', fileMode, 0o400, '0o644');
   checkMode('folderMode', folderMode, 0o700, '0o755');
   const root = resolve(options.root);
+  warnOfBuildFolder(root);
   const writer = new DiskWriter(root, fileMode, folderMode);
 
   function path(key: string): string {
