@@ -28,6 +28,8 @@ export const fullNeeds = [
   },
   { name: 'the JPEG XL tools', isMet: hasAny('djxl'), apt: ['libjxl-tools'], brew: ['jpeg-xl'] },
   { name: 'the AVIF tools', isMet: hasAny('avifenc'), apt: ['libavif-bin'], brew: ['libavif'] },
+  { name: 'ffmpeg', isMet: hasAny('ffmpeg'), apt: ['ffmpeg'], brew: ['ffmpeg'] },
+  { name: 'ExifTool', isMet: hasAny('exiftool'), apt: ['libimage-exiftool-perl'], brew: ['exiftool'] },
   { name: 'curl', isMet: hasAny('curl'), apt: ['curl'], brew: ['curl'] },
   {
     name: 'Chromium',

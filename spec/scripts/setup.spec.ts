@@ -88,15 +88,14 @@ test('installs the servers for a full run: psql is no server, and one off PATH c
   installPrograms(machine, { full: true });
   assert.is(
     calls()[1],
-    `${APT_INSTALL} postgresql redis-server ceph-mon ceph-osd radosgw libjxl-tools libavif-bin curl`,
+    `${APT_INSTALL} postgresql redis-server ceph-mon ceph-osd radosgw libjxl-tools libavif-bin ffmpeg libimage-exiftool-perl curl`,
   );
 });
 
 test('uses Homebrew without sudo, and names what it has no package for', () => {
-  const present = ['initdb', 'mariadbd', 'curl', 'chromium', 'djxl', 'avifenc'].map((name) => [
-    `bin/${name}`,
-    script(),
-  ]);
+  const present = ['initdb', 'mariadbd', 'curl', 'chromium', 'djxl', 'avifenc', 'ffmpeg', 'exiftool'].map(
+    (name) => [`bin/${name}`, script()],
+  );
   const { machine, said, calls } = fakeMachine({
     has: { ...basics, ...Object.fromEntries(present) },
     tools: ['brew', 'sudo'],

@@ -41,7 +41,9 @@ export class RequestError extends StashError {
   }
 
   getResponse(): Response {
-    const { code, message, errors, status } = this;
+    const { code, message, status } = this;
+    // The details are for the developer, and may name paths on the server.
+    const errors = this.errors.map(({ details, ...issue }) => issue);
     return json({ code, message, errors }, status);
   }
 }

@@ -66,7 +66,7 @@ function onlyFillsGaps(saved: SavedFile, { missing, stale }: Scope): boolean {
 
 async function wouldChange(saved: SavedFile, scope: Scope, models: readonly StashModel[]) {
   if (await belongsToRelative(saved, models)) return false;
-  if (!onlyFillsGaps(saved, scope)) return true;
+  if (!onlyFillsGaps(saved, scope) || saved.attachment.lacksStyles(saved.file)) return true;
   const present = await saved.presentStyles();
   const wanted = scope.styles?.filter((style) => saved.attachment.styles.has(style));
   return (wanted ?? expectedStyles(saved)).some((style) => !present.includes(style));

@@ -1,7 +1,8 @@
 import mime from 'mime';
 import { hasCode, messageOf } from '../../errors.js';
 import { DEFAULT_FORMAT_NAMES } from '../../image/formats.js';
-import { matchesType, normalType } from '../../upload/sniff/types.js';
+import { typeOfName } from '../../upload/names.js';
+import { matchesType, normalType, UNKNOWN_TYPE } from '../../upload/sniff/types.js';
 import { extensionOf, fileInfo, type StoredFile } from '../format/index.js';
 import type { Attachment } from './attachment.js';
 import { humanDuration, humanRatio, humanSize, mustBeOneOf, type Problem } from './messages.js';
@@ -95,11 +96,13 @@ function hasSizeRule({ options }: Attachment): boolean {
   return options.aspectRatio !== undefined || DIMENSION_RULES.some(([rule]) => options[rule] !== undefined);
 }
 
-/** Which measurements of a file of this type the attachment's rules need. */
+/** Which measurements of this file the attachment's rules need. */
 export function neededMeasurements(
   attachment: Attachment,
-  type: string,
+  file: StoredFile,
 ): { size: boolean; duration: boolean } {
+  // A picture or a recording with no known signature still keeps its extension, and may be played.
+  const type = file.type === UNKNOWN_TYPE ? typeOfName(file.name) : file.type;
   return {
     size: hasSize(type) && hasSizeRule(attachment),
     duration: hasDuration(type) && attachment.options.maxDuration !== undefined,
@@ -107,13 +110,18 @@ export function neededMeasurements(
 }
 
 /** A rule that applies to the file, but whose measurement is unknown, refuses it. */
-export function checkMeasurements(attachment: Attachment, type: string, measured: Measurements): Problem[] {
+export function checkMeasurements(
+  attachment: Attachment,
+  file: StoredFile,
+  measured: Measurements,
+): Problem[] {
   const { options, limits } = attachment;
   const { width, height, pixels = 0, duration } = measured;
   if (pixels > limits.maxPixels) return [{ code: 'maxPixels', params: { max: limits.maxPixels, pixels } }];
-  const needed = neededMeasurements(attachment, type);
+  const needed = neededMeasurements(attachment, file);
   const unknown = needed.size && !width ? 'size' : needed.duration && duration === undefined && 'duration';
   if (unknown) {
+    const { type } = file;
     const details = `A rule needs the ${unknown} of this ${type} file, which cannot be read.`;
     return [{ code: 'unmeasured', params: { type }, details }];
   }

@@ -34,7 +34,7 @@ export async function examine(
   if (attachment.lacksStyles(result)) result.unmade = true;
   const fields = attachment.options.metadata?.exif;
   if (image && fields) result.metadata = { exif: await readExif(source, fields) };
-  return { file: result, problems: checkMeasurements(attachment, type, measured) };
+  return { file: result, problems: checkMeasurements(attachment, file, measured) };
 }
 
 /** The length and upright size of a video or a sound. Nothing for other files. */
@@ -52,7 +52,7 @@ async function measureIfPossible(
   try {
     return await measureMedia(attachment, source);
   } catch (error) {
-    const needed = neededMeasurements(attachment, source.type);
+    const needed = neededMeasurements(attachment, file);
     const needsPoster = attachment.lacksStyles(file);
     const isHarmless = hasCode(error, 'FFMPEG_MISSING') || !needsPoster;
     if (needed.size || needed.duration || !isHarmless) throw error;
