@@ -1,9 +1,9 @@
 // The reference job, done by the library and by the ways that people do it without one.
-import { join } from 'node:path';
-import { promisify } from 'node:util';
+
+import { copyFile, mkdir, open, rm } from 'node:fs/promises';
+import { basename, join } from 'node:path';
 import Sqlite from 'better-sqlite3';
 import { execa } from 'execa';
-import gm from 'gm';
 import { type Generated, Kysely, SqliteDialect } from 'kysely';
 import sharp from 'sharp';
 import { type Engine, stash } from 'stash-magic';
@@ -20,15 +20,29 @@ export const STYLES = [
   { name: 'thumb.gif', width: 100, height: 75, cover: true },
 ];
 
-/** A model with the reference styles, on a SQLite file and a disk folder. Both are flushed as usual. */
-export function photoModel(folder: string, name: string, engine?: Engine) {
+/** A table in a SQLite file, flushed at every commit. */
+function openDatabase(folder: string, name: string) {
   const database = new Sqlite(join(folder, `${name}.sqlite`));
   database.pragma('journal_mode = wal');
   database.pragma('synchronous = full');
   database.exec('create table photos (id integer primary key, image varchar(255))');
-  const db = new Kysely<{ photos: { id: Generated<number>; image: string | null } }>({
+  return new Kysely<{ photos: { id: Generated<number>; image: string | null } }>({
     dialect: new SqliteDialect({ database }),
   });
+}
+
+/** A model that stores any file on disk, with no styles. */
+export function fileModel(folder: string, name: string) {
+  return stash(model(openDatabase(folder, name), 'photos'), {
+    name,
+    publicRoot: folder,
+    attachments: { image: {} },
+  });
+}
+
+/** A model with the reference styles, on disk. */
+export function photoModel(folder: string, name: string, engine?: Engine) {
+  const db = openDatabase(folder, name);
   const styles = Object.fromEntries(
     STYLES.map(({ name, width, height, cover }) => [name, `${width}x${height}${cover ? '#' : '>'}`]),
   );
@@ -54,50 +68,50 @@ export async function convertEach(photo: string, folder: string): Promise<void> 
   }
 }
 
-export async function gmEach(photo: string, folder: string): Promise<void> {
-  for (const { name, width, height, cover } of STYLES) {
-    const image = gm.subClass({ imageMagick: true })(photo).out('-auto-orient');
-    if (cover) image.resize(width, height, '^').gravity('Center').extent(width, height);
-    else image.resize(width, height, '>');
-    await promisify(image.strip().quality(QUALITY).write.bind(image))(join(folder, `gm-${name}`));
-  }
-}
-
-export async function sharpEach(photo: string, folder: string): Promise<void> {
+async function sharpEach(photo: string, folder: string): Promise<void> {
   const pipelines = STYLES.map(({ name, width, height, cover }) => {
     const image = sharp(photo)
       .autoOrient()
       .resize(width, height, cover ? { fit: 'cover' } : { fit: 'inside', withoutEnlargement: true });
-    return (name.endsWith('.jpg') ? image.jpeg({ quality: QUALITY }) : image).toFile(
-      join(folder, `sharp-${name}`),
-    );
+    return (name.endsWith('.jpg') ? image.jpeg({ quality: QUALITY }) : image).toFile(join(folder, name));
   });
   await Promise.all(pipelines);
 }
 
-/** The floor: the decode that every way has to do, at half scale, with the pixels thrown away. */
-export async function decodeOnly(photo: string): Promise<void> {
-  await sharp(`${photo}[shrink=2]`, { ignoreIcc: true }).raw().toBuffer();
-}
+export const isHeic = (path: string) => /\.hei[cf]$/i.test(path);
 
-/** Blurred noise under grain: about as hard to decode as a camera's 12 MP. */
-export async function drawPhoto(path: string): Promise<string> {
-  const noise = (width: number, height: number, sigma: number) =>
-    sharp({
-      create: {
-        width,
-        height,
-        channels: 3,
-        background: 'gray',
-        noise: { type: 'gaussian', mean: 128, sigma },
-      },
-    });
-  const shapes = await noise(160, 120, 60).png().toBuffer();
-  const grain = await noise(4000, 3000, 4).png({ compressionLevel: 0 }).toBuffer();
-  await sharp(shapes)
-    .resize(4000, 3000)
-    .composite([{ input: grain, blend: 'overlay' }])
-    .jpeg({ quality: 92 })
-    .toFile(path);
-  return path;
+/** What a user would write in place of the library. Each save has a folder of its own. */
+export function byHand(root: string) {
+  const db = openDatabase(root, 'ByHand');
+  let count = 0;
+  const save = async (path: string, store: (folder: string) => Promise<unknown>) => {
+    const folder = join(root, 'by-hand', `${++count}`);
+    await mkdir(folder, { recursive: true });
+    await store(folder);
+    await db
+      .insertInto('photos')
+      .values({ image: basename(path) })
+      .execute();
+  };
+  const styles = async (path: string, folder: string) => {
+    if (!isHeic(path)) return sharpEach(path, folder);
+    // sharp's own binaries cannot read HEIC.
+    const decoded = join(folder, 'decoded.tiff');
+    await execa('convert', [path, '-compress', 'None', decoded]);
+    await sharpEach(decoded, folder);
+    await rm(decoded);
+  };
+  return {
+    /** Four sharp pipelines at once, a copy of the original, and a row. No file is flushed. */
+    photo: (path: string) =>
+      save(path, (folder) => Promise.all([styles(path, folder), copyFile(path, join(folder, 'original'))])),
+    /** One flushed copy, and a row. */
+    file: (path: string) =>
+      save(path, async (folder) => {
+        await copyFile(path, join(folder, 'original'));
+        const copy = await open(join(folder, 'original'));
+        await copy.sync();
+        await copy.close();
+      }),
+  };
 }

@@ -2,35 +2,43 @@ export function median(values: number[]): number {
   return values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)] ?? Number.NaN;
 }
 
-export function geometricMean(values: number[]): number {
-  return Math.exp(values.reduce((sum, value) => sum + Math.log(value), 0) / values.length);
-}
-
 export async function milliseconds(work: () => unknown): Promise<number> {
   const start = performance.now();
   await work();
   return performance.now() - start;
 }
 
-/**
- * Median times. Each round times every contender once, starting one further on, after a round to warm up.
- * Those in `rehearsed` run untimed first: a rival's child process leaves this one's memory to be faulted in.
- */
-export async function race(
-  contenders: Record<string, () => unknown>,
+/** Milliseconds. Processor time is this process's alone, so it leaves out ImageMagick. */
+export interface Times {
+  wall: number;
+  processor: number;
+}
+
+/** Median times. After the same warm-up, each round times every contender once, starting one further on. */
+export async function race<Name extends string>(
+  contenders: Record<Name, () => unknown>,
   rounds: number,
-  rehearsed: string[] = [],
-) {
-  const runs = Object.entries(contenders).map(([name, work]) => ({ name, work, times: [] as number[] }));
-  for (let round = 0; round <= rounds; round++) {
+  warmUps = 1,
+): Promise<Record<Name, Times>> {
+  const runs = Object.entries<() => unknown>(contenders).map(([name, work]) => ({
+    name,
+    work,
+    all: [] as Times[],
+  }));
+  for (let round = 0; round < warmUps + rounds; round++) {
     const start = round % runs.length;
-    for (const { name, work, times } of [...runs.slice(start), ...runs.slice(0, start)]) {
-      if (rehearsed.includes(name)) await work();
-      const time = await milliseconds(work);
-      if (round > 0) times.push(time);
+    for (const { work, all } of [...runs.slice(start), ...runs.slice(0, start)]) {
+      const before = process.cpuUsage();
+      const wall = await milliseconds(work);
+      const { user, system } = process.cpuUsage(before);
+      if (round >= warmUps) all.push({ wall, processor: (user + system) / 1000 });
     }
   }
-  return Object.fromEntries(runs.map(({ name, times }) => [name, median(times)]));
+  const medians = runs.map(({ name, all }) => [
+    name,
+    { wall: median(all.map(({ wall }) => wall)), processor: median(all.map(({ processor }) => processor)) },
+  ]);
+  return Object.fromEntries(medians);
 }
 
 export function printTable(rows: string[][]): void {

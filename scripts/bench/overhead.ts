@@ -11,7 +11,7 @@ export async function benchHelpers(photo: string, folder: string): Promise<void>
   const record = await (await Photo.create({ image: fromPath(photo) })).reload();
   const calls = 1_000_000;
   let characters = 0;
-  const { urls = 0 } = await race(
+  const { urls } = await race(
     {
       urls() {
         for (let call = 0; call < calls; call++)
@@ -28,7 +28,7 @@ export async function benchHelpers(photo: string, folder: string): Promise<void>
   }
   printTable([
     ['Overhead', 'Median'],
-    ['`fileUrl` of a style, on a loaded record', `${Math.round((urls * 1e6) / calls)} ns`],
+    ['`fileUrl` of a style, on a loaded record', `${Math.round((urls.wall * 1e6) / calls)} ns`],
     ['Importing the built core in a new process', `${Math.round(median(imports))} ms`],
   ]);
 }

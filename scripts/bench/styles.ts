@@ -1,69 +1,59 @@
 import { basename, join } from 'node:path';
-import sharp from 'sharp';
-import { fromPath } from 'stash-magic';
+import { type Engine, fromPath } from 'stash-magic';
 import { sharpEngine } from 'stash-magic/sharp';
 import { psnr, readImage } from '../../spec/support/images.js';
-import { convertEach, decodeOnly, gmEach, photoModel, STYLES, sharpEach } from './job.js';
-import { geometricMean, printTable, race } from './measure.js';
+import { largeFile, otherForms } from './inputs.js';
+import { byHand, convertEach, fileModel, isHeic, photoModel, STYLES } from './job.js';
+import { printTable, race } from './measure.js';
 
-const RATIOS = [
-  ['default engine', 'convert per style'],
-  ['default engine', 'gm per style'],
-  ['sharp engine', 'convert per style'],
-  ['sharp engine', 'four sharp pipelines'],
-  ['bare decode', 'sharp engine'],
-] as const;
+const ms = (time: number) => `${time.toFixed(time < 100 ? 1 : 0)} ms`;
+const ratio = (baseline: number, ours: number) => `${(baseline / ours).toFixed(2)}x`;
 
-export async function benchStyles(photos: string[], folder: string, rounds: number): Promise<void> {
-  const models = { default: photoModel(folder, 'Magick'), sharp: photoModel(folder, 'Sharp', sharpEngine()) };
-  const columns: { title: string; times: Record<string, number>; fidelity: string[] }[] = [];
+/** A whole `create()` on the sharp engine, against code written by hand. */
+export async function benchSharp(photos: string[], folder: string, rounds: number): Promise<void> {
+  const [Photo, File, hand] = [
+    photoModel(folder, 'Sharp', sharpEngine()),
+    fileModel(folder, 'File'),
+    byHand(folder),
+  ];
+  const rows = [['Input', 'By hand', 'sharp engine', 'Times as fast', 'Processor time, by hand', 'Ours']];
+  const compare = async (path: string, baseline: typeof hand.photo, Model: typeof Photo | typeof File) => {
+    const contenders = { theirs: () => baseline(path), ours: () => Model.create({ image: fromPath(path) }) };
+    const isSlow = isHeic(path) || Model === File;
+    const { theirs, ours } = await race(contenders, isSlow ? Math.min(rounds, 5) : rounds, isSlow ? 1 : 3);
+    const processor = isHeic(path) ? ['', ''] : [ms(theirs.processor), ms(ours.processor)];
+    rows.push([basename(path), ms(theirs.wall), ms(ours.wall), ratio(theirs.wall, ours.wall), ...processor]);
+  };
+  const inputs = [...photos, ...(await otherForms(photos, folder))];
+  // Starting a child process slows what runs next in this one, so a HEIC comes last.
+  for (const path of inputs.filter((path) => !isHeic(path))) await compare(path, hand.photo, Photo);
+  await compare(await largeFile(folder), hand.file, File);
+  for (const path of inputs.filter(isHeic)) await compare(path, hand.photo, Photo);
+  printTable(rows);
+}
 
-  for (const photo of photos) {
-    const create = (engine: keyof typeof models) => models[engine].create({ image: fromPath(photo) });
-    const contenders = {
-      'convert per style': () => convertEach(photo, folder),
-      'gm per style': () => gmEach(photo, folder),
-      'default engine': () => create('default'),
-      'four sharp pipelines': () => sharpEach(photo, folder),
-      'sharp engine': () => create('sharp'),
-      'bare decode': () => decodeOnly(photo),
-    };
-    const times = await race(contenders, rounds, ['four sharp pipelines', 'sharp engine', 'bare decode']);
-    const fidelity = [];
-    for (const engine of ['default', 'sharp'] as const) {
-      const record = await create(engine);
+/** A whole `create()` on the default engine, against one `convert` for each style, and how alike the results are. */
+export async function benchImageMagick(photos: string[], folder: string, rounds: number): Promise<void> {
+  const modelOf = (name: string, engine?: Engine) => photoModel(folder, name, engine);
+  const models = [modelOf('Magick'), modelOf('Likeness', sharpEngine())] as const;
+  const rows = [['Input', 'convert per style', 'Default engine', 'Times as fast', 'Worst PSNR', 'On sharp']];
+  for (const path of photos) {
+    const create = (Model = models[0]) => Model.create({ image: fromPath(path) });
+    const { theirs, ours } = await race(
+      { theirs: () => convertEach(path, folder), ours: create },
+      Math.min(rounds, 3),
+    );
+    const likeness = [];
+    // Plain convert ignores a HEIC's colour profile, so its colours are no reference.
+    for (const Model of isHeic(path) ? [] : models) {
+      const record = await create(Model);
       const scores = STYLES.filter(({ cover }) => !cover).map(async ({ name }) =>
         psnr(await readImage(record.filePath('image', name, true)), await readImage(join(folder, name))),
       );
-      fidelity.push(`${Math.min(...(await Promise.all(scores))).toFixed(1)} dB`);
+      likeness.push(`${Math.min(...(await Promise.all(scores))).toFixed(1)} dB`);
     }
-    const { width, height } = await sharp(photo).metadata();
-    columns.push({ title: `${basename(photo)}, ${((width * height) / 1e6).toFixed(1)} MP`, times, fidelity });
+    const [first = '', second = ''] = likeness;
+    rows.push([basename(path), ms(theirs.wall), ms(ours.wall), ratio(theirs.wall, ours.wall), first, second]);
   }
-
-  const titles = columns.map(({ title }) => title);
-  printTable([
-    ['Median', ...titles],
-    ...Object.keys(columns[0]?.times ?? {}).map((name) => [
-      name,
-      ...columns.map(({ times }) => `${Math.round(times[name] ?? 0)} ms`),
-    ]),
-  ]);
-  printTable([
-    ['Times as fast', ...titles, 'Geometric mean'],
-    ...RATIOS.map(([fast, slow]) => {
-      const ratios = columns.map(({ times }) => (times[slow] ?? 0) / (times[fast] ?? 0));
-      return [
-        `${fast}, against ${slow}`,
-        ...[...ratios, geometricMean(ratios)].map((ratio) => ratio.toFixed(2)),
-      ];
-    }),
-  ]);
-  printTable([
-    ['Worst PSNR of a fitted style', ...titles],
-    ...['default engine', 'sharp engine'].map((name, index) => [
-      name,
-      ...columns.map(({ fidelity }) => fidelity[index] ?? ''),
-    ]),
-  ]);
+  printTable(rows);
 }
