@@ -3,12 +3,15 @@ import { readFileSync } from 'node:fs';
 import sharp from 'sharp';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
+import { shrinkHeic } from '../../src/image/convert/heic.js';
+import { Deadline } from '../../src/image/failures.js';
 import { Reader } from '../../src/image/headers/reader.js';
 import { findBoxes } from '../../src/image/heif/boxes.js';
 import { splitGrid } from '../../src/image/heif/grid.js';
 import { imageMagickEngine } from '../../src/image/imagemagick/index.js';
 import { probeImage, rewritableFormat } from '../../src/image/probe.js';
 import { sharpEngine } from '../../src/image/sharp/index.js';
+import { withScratch } from '../../src/scratch.js';
 import { engineTest, failureOf, renderFiles, renderOne, sourceOf } from '../support/engines.js';
 import {
   assertColor,
@@ -166,6 +169,26 @@ test('the parts of a turned or mirrored grid make up the same picture', async ()
         );
       }
     }
+  }
+});
+
+engineTest('ffmpeg shrinks a tiled HEIC to the same picture as libheif', async (engine) => {
+  for (const [turns, recipe] of [
+    [0, '600x600'],
+    [1, '150x100#'],
+    [2, '100w'],
+    [3, '400x400'],
+  ]) {
+    const grid = await sourceOf(
+      heicGrid({ width: 1200, height: 1000, turns, icc: turns ? undefined : rotatedProfile }),
+    );
+    const picture = await withScratch((scratch) =>
+      shrinkHeic({ source: grid, outputs: [], timeout: 60_000 }, scratch, new Deadline(60_000)),
+    );
+    assert.is(picture?.type, 'image/tiff');
+    const fast = await renderOne(engine, grid, recipe);
+    const plain = await withPath([], () => renderOne(engine, grid, recipe));
+    assert.ok(psnr(fast, plain) > 30, `${psnr(fast, plain)} dB at ${recipe}`);
   }
 });
 

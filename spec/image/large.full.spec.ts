@@ -16,7 +16,7 @@ import {
   saveImage,
   YELLOW,
 } from '../support/images.js';
-import { heicGrid, magick, texture } from './fixtures.js';
+import { heicGrid, magick, texture, withPath } from './fixtures.js';
 
 async function hugeJpeg(width, height, orientation = 1) {
   const image = sharp(await drawImage()).resize(width, height, { fit: 'fill', kernel: 'nearest' });
@@ -77,6 +77,16 @@ engineTest(
   },
 );
 
+engineTest(
+  'a width that would make a screenshot too tall to write gives the tallest that can be',
+  async (engine) => {
+    const narrow = await drawImage({ width: 100, height: 17_000 });
+    const image = await renderOne(engine, narrow, '1200w', 'webp');
+    assert.is(image.size, engine.name === 'sharp' ? '96x16383' : '94x16000');
+    assertQuarters(image);
+  },
+);
+
 test('a PNG of any kind looks the same read in parts as read whole', async () => {
   const long = texture(24, 16_400);
   const translucent = paint(16_400, 24, (x, y) => [x % 200, 10 * y, 90, x % 3000 < 1500 ? 255 : 0]);
@@ -92,9 +102,9 @@ test('a PNG of any kind looks the same read in parts as read whole', async () =>
   }
 });
 
-test('a HEIC longer than the stock policy allows is read in parts, upright', async () => {
+test('without ffmpeg, a HEIC longer than the stock policy allows is read in parts, upright', async () => {
   const source = await sourceOf(heicGrid({ width: 16_320, height: 1000, turns: 3 }));
-  const image = await renderOne(engines[0], source, '1632x1632');
+  const image = await withPath([], () => renderOne(engines[0], source, '1632x1632'));
   assert.is(image.size, '100x1632');
   assertColor(image.pixel(53, 47), RED);
   for (const [x, y] of [

@@ -3,6 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import sharp from 'sharp';
 import * as assert from 'uvu/assert';
+import { asTiff } from '../../src/image/convert/tiff.js';
 
 // Specs read a path again after its file was replaced.
 sharp.cache(false);
@@ -75,8 +76,8 @@ export function drawAnimation({
   const frames = colors.map((color) =>
     Buffer.alloc(width * height * 4, Buffer.from([...color, 255].slice(0, 4))),
   );
-  const raw = { width, height: height * frames.length, channels: 4, pageHeight: height };
-  return sharp(Buffer.concat(frames), { raw, animated: true })
+  const pages = asTiff({ data: Buffer.concat(frames), width, height, channels: 4, frames: frames.length });
+  return sharp(Buffer.concat(pages), { animated: true })
     .toFormat(format, { delay, loop, lossless: true })
     .toBuffer();
 }

@@ -5,14 +5,16 @@ interface Traits {
   animates: boolean;
   /** The default, for lossy formats. */
   quality?: number;
+  /** The longest side that it can hold, where an ordinary image may be longer. */
+  maxSide?: number;
 }
 
 export const FORMATS: Record<OutputFormat, Traits> = {
   jpeg: { alpha: false, animates: false, quality: 82 },
   png: { alpha: true, animates: false },
   gif: { alpha: true, animates: true },
-  webp: { alpha: true, animates: true, quality: 82 },
-  avif: { alpha: true, animates: false, quality: 60 },
+  webp: { alpha: true, animates: true, quality: 82, maxSide: 16_383 },
+  avif: { alpha: true, animates: false, quality: 60, maxSide: 16_384 },
   heic: { alpha: false, animates: false, quality: 60 },
   tiff: { alpha: true, animates: false },
   bmp: { alpha: true, animates: false },

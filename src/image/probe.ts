@@ -2,7 +2,6 @@ import { open } from 'node:fs/promises';
 import { hasCode } from '../errors.js';
 import { limiter } from '../limit.js';
 import { shared } from '../shared.js';
-import type { Picture } from './convert/index.js';
 import type { ImageInfo, OutputFormat, Source } from './engine.js';
 import { corrupt } from './failures.js';
 import { ICO, JXL, PSD, RASTER_TYPES, RAW_TYPES, SVG } from './formats.js';
@@ -20,6 +19,12 @@ import { readSvg } from './headers/svg.js';
 import { readTiff } from './headers/tiff.js';
 import { readWebp } from './headers/webp.js';
 import { readHeif } from './heif/header.js';
+
+/** A file that an engine decodes: the source itself, or what a converter made of it. */
+export interface Picture extends Source {
+  /** What the file's own headers do not say, such as the size of the photo that a preview stands for. */
+  overrides?: Pick<Header, 'fullSize' | 'orientation' | 'cicp'>;
+}
 
 type Parser = (reader: Reader, type: string) => Promise<Header | undefined>;
 
@@ -48,25 +53,29 @@ const PARSERS = new Map<string, Parser>([
 /** Bounds the open files, however many uploads arrive at once. */
 const limit = shared('image-probes', () => limiter(8));
 
-export async function readHeader({ path, type, overrides }: Picture): Promise<Header | undefined> {
-  const parse = PARSERS.get(type);
-  if (!parse) return undefined;
+async function parse(reader: Reader, { type, overrides }: Picture): Promise<Header | undefined> {
+  const header = await PARSERS.get(type)?.(reader, type).catch((error) => {
+    throw isOutOfRange(error) ? corrupt('a header is too short.', error) : error;
+  });
+  if (header && !(header.width >= 1 && header.height >= 1)) throw corrupt('it has no width or no height.');
+  return header && { ...header, ...overrides };
+}
+
+/** `content` saves opening the file again, for a caller that has read it. */
+export async function readHeader(picture: Picture, content?: Buffer): Promise<Header | undefined> {
+  if (!PARSERS.has(picture.type)) return undefined;
+  if (content) return parse(Reader.ofBytes(content), picture);
   return limit(async () => {
-    const file = await open(path);
+    const file = await open(picture.path);
     try {
-      const header = await parse(await Reader.ofFile(file), type);
-      if (header && !(header.width >= 1 && header.height >= 1))
-        throw corrupt('it has no width or no height.');
-      return header && { ...header, ...overrides };
-    } catch (error) {
-      // A buffer's readers throw this when a field lies beyond the end of its block.
-      throw isOutOfRange(error) ? corrupt('a header is too short.', error) : error;
+      return await parse(await Reader.ofFile(file), picture);
     } finally {
       await file.close();
     }
   });
 }
 
+/** A buffer's readers throw this when a field lies beyond the end of its block. */
 const isOutOfRange = (error: unknown) => hasCode(error, 'ERR_OUT_OF_RANGE', 'ERR_BUFFER_OUT_OF_BOUNDS');
 
 /** Reads headers only. Undefined for what is no supported image; `IMAGE_CORRUPT` for broken headers. */

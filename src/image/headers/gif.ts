@@ -5,6 +5,8 @@ import { hasText, type Reader } from './reader.js';
 const EXTENSION = 0x21;
 const FRAME = 0x2c;
 const TRAILER = 0x3b;
+const FRAME_CONTROL = 0xf9;
+const KEEP_FRAME = 1;
 
 /** One transparent pixel as a GIF's last frame, and the trailer. */
 export const CLEAR_FRAME = Buffer.from('21f90401000000002c00000000010001008000000000000002024401003b', 'hex');
@@ -32,6 +34,7 @@ export async function readGif(reader: Reader): Promise<Header> {
   const header = { ...still(screen.readUInt16LE(6), screen.readUInt16LE(8), true), frames: 0, pixels: 0 };
   let loop: number | undefined;
   let startsPartial = false;
+  let alpha = false;
   const start = 13 + paletteLength(screen.readUInt8(10));
   const gifOffsets = [start];
 
@@ -41,6 +44,11 @@ export async function readGif(reader: Reader): Promise<Header> {
     if (kind === TRAILER) break;
     if (kind !== FRAME) {
       const end = kind === EXTENSION ? await skipData(reader, at + 2) : at + 1;
+      if (kind === EXTENSION && (await reader.byte(at + 1)) === FRAME_CONTROL) {
+        // A later frame's transparent colour only shows the frames under it.
+        const flags = await reader.byte(at + 3);
+        alpha ||= ((flags >> 2) & 7) > KEEP_FRAME || (header.frames === 0 && (flags & 1) === 1);
+      }
       loop ??= await loopIn(reader, at, end);
       at = end;
       continue;
@@ -61,6 +69,7 @@ export async function readGif(reader: Reader): Promise<Header> {
   if (header.frames === 0) throw corrupt('it has no frames.');
   return {
     ...header,
+    alpha: alpha || startsPartial,
     animation: { loop: loop ?? 1, frames: [] },
     gifOffsets,
     startsPartial,

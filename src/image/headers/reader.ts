@@ -1,15 +1,17 @@
 import type { FileHandle } from 'node:fs/promises';
 import { corrupt } from '../failures.js';
 
-const WINDOW = 64 * 1024;
+const FIRST_WINDOW = 64 * 1024;
+const LARGEST_WINDOW = 4 * 1024 * 1024;
 
 /** No header, profile or EXIF block worth reading is larger. */
 export const MAX_BLOCK = 16 * 1024 * 1024;
 
-/** Random access to a file through a small window. */
+/** Random access to a file through a window, which grows for a format that has to be read to its end. */
 export class Reader {
   #window: Buffer = Buffer.alloc(0);
   #start = 0;
+  #nextLength = FIRST_WINDOW;
 
   constructor(
     readonly size: number,
@@ -36,7 +38,11 @@ export class Reader {
     this.require(position + length);
     if (length < 0 || length > MAX_BLOCK) throw corrupt('a header has an impossible length.');
     if (position < this.#start || position + length > this.#start + this.#window.length) {
-      this.#window = await this.load(position, Math.max(length, WINDOW));
+      this.#window = await this.load(
+        position,
+        Math.min(Math.max(length, this.#nextLength), this.size - position),
+      );
+      this.#nextLength = Math.min(4 * this.#nextLength, LARGEST_WINDOW);
       this.#start = position;
     }
     return this.#window.subarray(position - this.#start, position - this.#start + length);

@@ -21,25 +21,44 @@ function turnedLeft(rows: Part[][]): Part[][] {
   return (rows[0] ?? []).map((_, x) => rows.flatMap((row) => row.slice(x, x + 1)).map(turn)).reverse();
 }
 
-/**
- * Phones store a photo as a grid of tiles. This regroups them, without decoding, into rows of parts of about
- * `side` pixels a side. Undefined for an image that is no grid, or that is cropped or transparent.
- */
-export async function splitGrid(file: Buffer, side: number): Promise<Part[][] | undefined> {
+/** Phones store a photo as a grid of tiles. Its size is the one before any turn. */
+export interface Grid extends Size {
+  items: Items;
+  rows: number;
+  columns: number;
+  tile: Size;
+}
+
+/** Undefined for an image that is no grid, or that is cropped or transparent. */
+export async function readGrid(file: Buffer): Promise<Grid | undefined> {
   const items = await Items.read(Reader.ofBytes(file));
+  const { primary, tiles } = items;
+  const isGrid = items.entries.some(({ id, type }) => id === primary && type === 'grid');
+  if (!isGrid || items.alpha !== undefined || bodyOf(items.properties(primary), 'clap')) return undefined;
+
+  const data = await items.data(primary);
+  const fieldLength = (data[1] ?? 0) & 1 ? 4 : 2;
+  const ispe = bodyOf(items.properties(tiles[0] ?? 0), 'ispe');
+  if (data.length < 4 + 2 * fieldLength || !ispe || ispe.length < 12) throw corrupt('a header is too short.');
+  const next = cursor(data, 2);
+  const [rows, columns, width, height] = [next(1) + 1, next(1) + 1, next(fieldLength), next(fieldLength)];
+  const tile = { width: ispe.readUInt32BE(4), height: ispe.readUInt32BE(8) };
+  const stated = bodyOf(items.properties(primary), 'ispe');
+  // The limits on an upload were checked against the stated size.
+  if (stated?.readUInt32BE(4) !== width || stated.readUInt32BE(8) !== height) return undefined;
+  if (tiles.length !== rows * columns || tile.width * columns < width || tile.height * rows < height)
+    throw corrupt('its tiles do not cover it.');
+  return { items, rows, columns, width, height, tile };
+}
+
+/** Regroups a grid's tiles, without decoding them, into rows of parts of about `side` pixels a side. */
+export async function splitGrid(file: Buffer, side: number): Promise<Part[][] | undefined> {
+  const found = await readGrid(file);
+  if (!found) return undefined;
+  const { items, columns, width, height, tile } = found;
   const { primary, tiles } = items;
   const types = new Map(items.entries.map(({ id, type }) => [id, type]));
   const properties = items.properties(primary);
-  if (types.get(primary) !== 'grid' || items.alpha !== undefined || bodyOf(properties, 'clap'))
-    return undefined;
-
-  const next = cursor(await items.data(primary), 1);
-  const fieldLength = next(1) & 1 ? 4 : 2;
-  const [rows, columns, width, height] = [next(1) + 1, next(1) + 1, next(fieldLength), next(fieldLength)];
-  const ispe = bodyOf(items.properties(tiles[0] ?? 0), 'ispe');
-  const tile = { width: ispe?.readUInt32BE(4) ?? 0, height: ispe?.readUInt32BE(8) ?? 0 };
-  if (tiles.length !== rows * columns || tile.width * columns < width || tile.height * rows < height)
-    throw corrupt('its tiles do not cover it.');
 
   /** Along one axis: the tiles of each part, and its length in pixels. */
   const spans = (length: number, tileLength: number) => {

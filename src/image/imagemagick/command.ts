@@ -16,7 +16,11 @@ export function planArgs(plan: Plan, assets: Assets, write: Writer): string[] {
   const frames = plan.animated ? ALL_FRAMES : '0';
 
   const nodeArgs = ({ targets, branches }: PlanNode, isRaw: boolean): string[] => [
-    ...targets.flatMap((target) => onCopy(frames, write(target))),
+    ...targets.flatMap((target, index) => {
+      // A long animation may not fit in the pixel cache twice.
+      const isLastUse = plan.animated && branches.length === 0 && index === targets.length - 1;
+      return isLastUse ? write(target) : onCopy(frames, write(target));
+    }),
     ...branches.flatMap((branch, index) => {
       const startsRaw = branch.operation.op === 'raw' && !isRaw;
       const args = [

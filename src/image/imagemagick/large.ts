@@ -101,6 +101,8 @@ export async function readInBatches(
   return args;
 }
 
-export function coalesceGif(canvas: Size): string[] {
-  return ['-repage', geometry(canvas), '-alpha', 'set', '-background', 'none', '-coalesce'];
+/** Without transparency, resizing and choosing a palette take little over half the time. */
+export function coalesceGif(header: Header): string[] {
+  const args = ['-repage', geometry(header), '-alpha', 'set', '-background', 'none', '-coalesce'];
+  return header.alpha ? args : [...args, '-alpha', 'off'];
 }

@@ -1,12 +1,11 @@
 import { hasCode } from '../../errors.js';
-import type { Picture } from '../convert/index.js';
 import type { Output } from '../engine.js';
 import { corrupt, ImageFailure, unreadable } from '../failures.js';
 import { isAnimation } from '../headers/header.js';
-import { type Plan, planJob, type Target } from '../plan/plan.js';
-import { type Rewrite, startFrom } from '../plan/rewrite.js';
+import { type Plan, type Planning, planJob, type Target } from '../plan/plan.js';
+import { MAX_SIDE, startFrom } from '../plan/rewrite.js';
 import { sameSize, scaled } from '../plan/size.js';
-import { readHeader } from '../probe.js';
+import { type Picture, readHeader } from '../probe.js';
 import { planArgs } from './command.js';
 import { workingSize } from './large.js';
 import { CODERS, type Demand, type Input, inputOf, loadArgs, readArgs } from './load.js';
@@ -63,8 +62,8 @@ export async function render(
   if (outputs.length === 0)
     return verify(input, { needs: { width: 1, height: 1 }, animated: isAnimation(header) }, session);
 
-  const attempt = async (from: Input, rewrite?: Rewrite) => {
-    for (const plan of planJob(from.header, outputs, rewrite)) {
+  const attempt = async (from: Input, planning?: Planning) => {
+    for (const plan of planJob(from.header, outputs, planning)) {
       await runPlan(from, plan, assets, session);
     }
   };
@@ -73,7 +72,7 @@ export async function render(
   } catch (error) {
     const smaller = coder === 'jpeg' ? scaled(header, 0.5) : workingSize(header);
     if (hasCode(error, 'IMAGE_TOO_LARGE') && !sameSize(smaller, header))
-      return attempt(input, startFrom(smaller));
+      return attempt(input, { rewrite: startFrom(smaller), maxSide: MAX_SIDE });
     if (!(error instanceof ImageFailure)) throw error;
     // Browsers show an image whose profile is broken as if it had none.
     if (!header.icc || !/profile\.c|lcms/i.test(error.stderr)) throw error;

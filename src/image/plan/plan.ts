@@ -102,13 +102,15 @@ function addOutput(root: PlanNode, output: Output, operations: readonly Operatio
 }
 
 /** Makes each scaled image a branch of the smallest of its siblings that is still much larger. */
-function deriveSmallFromLarge(node: PlanNode, size: Size): void {
-  for (const branch of node.branches) deriveSmallFromLarge(branch, branch.operation.to);
+function deriveSmallFromLarge(node: PlanNode, size: Size, minPixels: number): void {
+  for (const branch of node.branches) deriveSmallFromLarge(branch, branch.operation.to, minPixels);
   const shrunk = node.branches
     .filter(({ operation }) => operation.op === 'scale' && fitsIn(operation.to, size))
     .sort((a, b) => area(a.operation.to) - area(b.operation.to));
   for (const small of shrunk) {
-    const large = shrunk.find((other) => fitsIn(small.operation.to, other.operation.to, DERIVE_RATIO));
+    const large = shrunk.find(
+      ({ operation: { to } }) => area(to) >= minPixels && fitsIn(small.operation.to, to, DERIVE_RATIO),
+    );
     if (!large) continue;
     large.branches.push(small);
     node.branches.splice(node.branches.indexOf(small), 1);
@@ -134,8 +136,35 @@ function planDecoding(root: PlanNode, source: Size, animated: boolean): Plan {
   return { ...root, animated, needs, exact: false };
 }
 
+/** A width alone, as in `1200w`, can make a long screenshot too tall to write. It is then made narrower. */
+function withinSide(steps: readonly Step[], max: number): readonly Step[] {
+  if (max === Infinity) return steps;
+  const last = steps.findLastIndex(({ op }) => op === 'resize' || op === 'extent' || op === 'crop');
+  const step = steps[last];
+  if (step?.op !== 'resize' || (step.flag && step.flag !== '>') || steps.some(({ op }) => op === 'raw'))
+    return steps;
+  return steps.with(last, {
+    ...step,
+    width: Math.min(step.width ?? max, max),
+    height: Math.min(step.height ?? max, max),
+  });
+}
+
+export interface Planning {
+  /** Applied to the operations of each output. */
+  rewrite?: Rewrite;
+  /** No size is made from another of fewer pixels: where branches run at once, waiting would cost more. */
+  deriveFromPixels?: number;
+  /** The longest side that the engine can write. */
+  maxSide?: number;
+}
+
 /** One plan for the still outputs and one for the animated, where there are any. */
-export function planJob(header: Header, outputs: readonly Output[], extra?: Rewrite): Plan[] {
+export function planJob(
+  header: Header,
+  outputs: readonly Output[],
+  { rewrite, deriveFromPixels = 0, maxSide = Infinity }: Planning = {},
+): Plan[] {
   const source = { width: header.width, height: header.height };
   const uprighting = resolveSteps(UPRIGHTING[header.orientation ?? 1] ?? [], source);
   const upright = uprightSize(header);
@@ -143,10 +172,13 @@ export function planJob(header: Header, outputs: readonly Output[], extra?: Rewr
   const roots = new Map<boolean, PlanNode>();
   for (const output of outputs) {
     const animated = isAnimation(header) && FORMATS[output.format].animates;
-    const steps = resolveSteps(output.steps, fullSize);
+    const steps = resolveSteps(
+      withinSide(output.steps, Math.min(maxSide, FORMATS[output.format].maxSide ?? Infinity)),
+      fullSize,
+    );
     const fitted = sameSize(fullSize, upright) ? steps : onSmallerCopy(steps, fullSize, upright);
     const ordered = shrinkFirst(cutFirst([...uprighting, ...fitted], source), source);
-    const operations = extra ? extra(ordered, source) : ordered;
+    const operations = rewrite ? rewrite(ordered, source) : ordered;
     for (const { op, to } of operations) {
       const pixels = area(to) * (animated ? header.frames : 1);
       if (op === 'deferred' || pixels <= Math.max(MAX_ENLARGED_PIXELS, 2 * header.pixels)) continue;
@@ -157,7 +189,7 @@ export function planJob(header: Header, outputs: readonly Output[], extra?: Rewr
     addOutput(root, output, operations, header);
   }
   return [...roots].map(([animated, root]) => {
-    deriveSmallFromLarge(root, source);
+    deriveSmallFromLarge(root, source, deriveFromPixels);
     return planDecoding(root, source, animated);
   });
 }

@@ -1,8 +1,6 @@
 import sharp, { type Sharp } from 'sharp';
+import { asTiff, type Bitmap } from '../convert/tiff.js';
 import type { Deadline } from '../failures.js';
-import { asTiff, type Bitmap } from './tiff.js';
-
-export type { Bitmap };
 
 export function withinTime(image: Sharp, deadline: Deadline): Sharp {
   return image.timeout({ seconds: Math.min(3600, Math.ceil(deadline.left() / 1000)) });

@@ -1,18 +1,17 @@
 import { readFile } from 'node:fs/promises';
 import sharp, { type SharpOptions } from 'sharp';
 import { messageOf, StashError } from '../../errors.js';
-import type { Picture } from '../convert/index.js';
+import type { Bitmap } from '../convert/tiff.js';
 import { corrupt, type Deadline, JPEG_DAMAGE, timedOut, tooLarge } from '../failures.js';
 import { SVG } from '../formats.js';
 import { CLEAR_FRAME } from '../headers/gif.js';
 import { type Header, patched, still } from '../headers/header.js';
 import { gammaToApply, profileToApply, spaceToApply } from '../icc.js';
 import type { Plan } from '../plan/plan.js';
-import { fitsIn, type Size, scaled } from '../plan/size.js';
-import { readHeader } from '../probe.js';
-import { toBitmap } from './bitmap.js';
+import { fitsIn, type Size, sameSize, scaled } from '../plan/size.js';
+import { type Picture, readHeader } from '../probe.js';
+import { open, toBitmap } from './bitmap.js';
 import { mapValues, toSrgb } from './recolor.js';
-import type { Bitmap } from './tiff.js';
 
 export interface Input {
   content: string | Buffer;
@@ -25,18 +24,13 @@ export interface Decoded {
   timing: { delay?: number[]; loop?: number };
 }
 
+const JPEG = 'image/jpeg';
 const DEFAULT_PIXEL_LIMIT = 0x3fff ** 2;
 const NO_CODEC = /not configured|not implemented|not supported|unsupported (codec|feature|jpeg)|built in/i;
 
-/**
- * Given a path, libvips reads options from its brackets, lets an SVG load its neighbours, and caches
- * some formats by name. A JPEG it streams afresh each time, which saves copying a photo into memory.
- */
-async function contentOf({ path, type }: Picture, header: Header | undefined): Promise<string | Buffer> {
-  if (type === 'image/jpeg' && !path.includes('[') && !header?.patches) return path;
-  const bytes = await readFile(path);
+function contentOf(bytes: Buffer, type: string, header: Header | undefined): Buffer {
   // Given an end marker, libvips overlooks a gap in the last rows. It only needs a few bytes to read ahead into.
-  if (type === 'image/jpeg' && header?.patches && !header.isProgressive)
+  if (type === JPEG && header?.patches && !header.isProgressive)
     return Buffer.concat([bytes, Buffer.alloc(8)]);
   const file = patched(bytes, header?.patches);
   // libvips paints the uncovered part of a GIF's canvas black, unless some frame has a transparent colour.
@@ -68,15 +62,28 @@ async function measure(content: string | Buffer, deadline: Deadline): Promise<He
   }
 }
 
-export async function inputOf(source: Picture, deadline: Deadline): Promise<Input> {
-  const header = await readHeader(source);
-  const content = await contentOf(source, header);
-  return { content, type: source.type, header: header ?? (await measure(content, deadline)) };
+/**
+ * Given a path, libvips reads options from its brackets, lets an SVG load its neighbours, and caches
+ * some formats by name. A JPEG it streams afresh each time, which saves copying a photo into memory.
+ */
+export async function inputOf(picture: Picture, deadline: Deadline): Promise<Input> {
+  const { path, type } = picture;
+  const bytes = type === JPEG && !path.includes('[') ? undefined : await readFile(path);
+  const header = await readHeader(picture, bytes);
+  const content = bytes || header?.patches ? contentOf(bytes ?? (await readFile(path)), type, header) : path;
+  return { content, type, header: header ?? (await measure(content, deadline)) };
 }
 
 type Demand = Pick<Plan, 'needs' | 'exact' | 'animated'>;
 
-function sizeToDecode({ needs, exact }: Demand, { type, header }: Input): Size {
+/** libwebp shrinks a still much faster than it decodes it whole, but with a plain average. */
+function shrinksInLibwebp({ needs, animated }: Demand, { type, header }: Input): boolean {
+  return type === 'image/webp' && !animated && fitsIn(needs, header, 3);
+}
+
+function sizeToDecode(demand: Demand, input: Input): Size {
+  const [{ needs, exact }, { type, header }] = [demand, input];
+  if (shrinksInLibwebp(demand, input)) return scaled(needs, 2);
   if (exact || type === SVG) return needs;
   return fitsIn(needs, header, 2) ? scaled(needs, 2) : header;
 }
@@ -102,7 +109,8 @@ async function read(input: Input, demand: Demand, failOn: SharpOptions['failOn']
   const { header } = input;
   const { width, height } = sizeToDecode(demand, input);
   // libjpeg's own shrinking is coarse, so small sizes leave the last halving to a proper filter.
-  const fastShrinkOnLoad = input.type === 'image/jpeg' && Math.max(width, height) >= 1000;
+  const fastShrinkOnLoad =
+    input.type === JPEG ? Math.max(width, height) >= 1000 : shrinksInLibwebp(demand, input);
   const halved = fastShrinkOnLoad && halvedOnLoad(input, { width, height });
   const { frames, timing } = demand.animated ? await animationOf(input) : { frames: 1, timing: {} };
   const image = sharp(halved || input.content, {
@@ -115,12 +123,14 @@ async function read(input: Input, demand: Demand, failOn: SharpOptions['failOn']
   // Resized as it is, a Lab image comes out black.
   if (header.channels === 'lab') image.pipelineColourspace('srgb');
   image.resize(width, height, { fit: 'fill', fastShrinkOnLoad }).toColourspace('srgb');
-  return { bitmap: await toBitmap(image, deadline, frames), timing };
+  const bitmap = await toBitmap(image, deadline, frames);
+  if (!demand.exact || sameSize({ width, height }, demand.needs)) return { bitmap, timing };
+  return { bitmap: await toBitmap(open(bitmap).resize({ ...demand.needs, fit: 'fill' }), deadline), timing };
 }
 
 export async function decode(input: Input, demand: Demand, deadline: Deadline): Promise<Decoded> {
   // libjpeg reports damage and harmless quirks alike as warnings, so each has to be looked at.
-  const strictness = input.type === 'image/jpeg' ? 'warning' : 'error';
+  const strictness = input.type === JPEG ? 'warning' : 'error';
   const { bitmap, timing } = await read(input, demand, strictness, deadline)
     .catch((error) => {
       if (strictness === 'error' || isTimeout(error) || JPEG_DAMAGE.test(messageOf(error))) throw error;

@@ -2,6 +2,7 @@ import { readFile, writeFile } from 'node:fs/promises';
 import { setImmediate } from 'node:timers/promises';
 import { loadPeer } from '../../peers.js';
 import { type Converter, cannotDraw } from '../convert/index.js';
+import { asTiff, type Bitmap } from '../convert/tiff.js';
 import { corrupt, unreadable } from '../failures.js';
 import { patched } from '../headers/header.js';
 import { splitGrid } from '../heif/grid.js';
@@ -9,8 +10,6 @@ import { profileToApply, spaceToApply } from '../icc.js';
 import { type Size, sameSize } from '../plan/size.js';
 import { readHeader } from '../probe.js';
 import { open, toBitmap } from './bitmap.js';
-import type { Bitmap } from './tiff.js';
-import { asTiff } from './tiff.js';
 
 type Failure = { code: { value: number }; message: string };
 type Result<T> = (T & { code?: undefined }) | Failure;

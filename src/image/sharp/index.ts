@@ -4,7 +4,7 @@ import { checkPeer, loadPeer } from '../../peers.js';
 import { Scratch, withScratch } from '../../scratch.js';
 import { type Converter, cannotDraw, converterFor } from '../convert/index.js';
 import type { Engine, Job, Output, Source } from '../engine.js';
-import { Deadline } from '../failures.js';
+import { Deadline, unreadable } from '../failures.js';
 import { isTakenByDefault, RASTER_TYPES, SVG } from '../formats.js';
 import { defaultEngine } from '../imagemagick/index.js';
 import { loadMarks } from '../plan/watermark.js';
@@ -33,7 +33,8 @@ function canWrite({ format, steps }: Output): boolean {
   return !isBeyondSharp(format) && steps.every((step) => step.op !== 'raw');
 }
 
-const load = () => loadPeer('sharp', 'sharpEngine()', () => import('./render.js'));
+let loaded: typeof import('./render.js') | undefined;
+const load = async () => (loaded ??= await loadPeer('sharp', 'sharpEngine()', () => import('./render.js')));
 
 /** Makes styles in this process with libvips, several times faster than ImageMagick. */
 export function sharpEngine(options: SharpOptions = {}): Engine {
@@ -57,8 +58,9 @@ export function sharpEngine(options: SharpOptions = {}): Engine {
       return png.path;
     };
     try {
-      const marks = await loadMarks(outputs, (type) => reads(type) && !converterFor(type), toPng);
+      const marks = await loadMarks(outputs, (type) => RASTER_TYPES.has(type) && reads(type), toPng);
       const image = converter ? await converter(job, await folder(), deadline) : source;
+      if (!image) throw unreadable('sharp', source.type);
       await render(image, outputs, { marks, font, deadline });
     } finally {
       await scratch?.dispose();
@@ -99,21 +101,22 @@ export function sharpEngine(options: SharpOptions = {}): Engine {
     });
   }
 
+  async function renderByFallback(job: Job): Promise<void> {
+    await fallback.render(job).catch((error) => {
+      if (!hasCode(error, 'IMAGEMAGICK_MISSING') && !NO_DECODER.test(messageOf(error))) throw error;
+      return renderWithoutFallback(job, error);
+    });
+  }
+
   return {
     name: 'sharp',
     reads,
     async render(job) {
       const { type } = job.source;
-      if (converterFor(type)) return renderShared(job);
-      if (canRead(type)) {
-        return renderShared(job).catch((error) => {
-          if (!hasCode(error, 'IMAGE_UNSUPPORTED') || type === SVG) throw error;
-          return fallback.render(job);
-        });
-      }
-      await fallback.render(job).catch((error) => {
-        if (!hasCode(error, 'IMAGEMAGICK_MISSING') && !NO_DECODER.test(messageOf(error))) throw error;
-        return renderWithoutFallback(job, error);
+      if (!canRead(type) && !converterFor(type)) return renderByFallback(job);
+      await renderShared(job).catch((error) => {
+        if (!hasCode(error, 'IMAGE_UNSUPPORTED') || !RASTER_TYPES.has(type)) throw error;
+        return canRead(type) ? fallback.render(job) : renderByFallback(job);
       });
     },
   };

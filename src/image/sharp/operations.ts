@@ -1,12 +1,12 @@
 import type { Sharp } from 'sharp';
 import { StashError } from '../../errors.js';
 import { SEPIA } from '../builder/args.js';
+import type { Bitmap } from '../convert/tiff.js';
 import type { Branch } from '../plan/plan.js';
 import { sameSize } from '../plan/size.js';
 import { mapFrames, open, toBitmap } from './bitmap.js';
 import { type Assets, caption, watermark } from './overlays.js';
 import { mapValues } from './recolor.js';
-import type { Bitmap } from './tiff.js';
 
 /** Rec. 709, as ImageMagick weighs the channels. */
 const LUMA: [number, number, number] = [0.2127, 0.7152, 0.0722];

@@ -4,11 +4,11 @@ import type { Gravity } from '../builder/check.js';
 import { TRANSPARENT } from '../builder/color.js';
 import { layOutCaption, layOutWatermark } from '../builder/overlays.js';
 import type { CaptionStep, WatermarkStep } from '../builder/steps.js';
+import type { Bitmap } from '../convert/tiff.js';
 import type { Deadline } from '../failures.js';
 import { place, type Size } from '../plan/size.js';
 import { type Marks, markOf } from '../plan/watermark.js';
 import { mapFrames, open, toBitmap } from './bitmap.js';
-import type { Bitmap } from './tiff.js';
 
 export interface Assets {
   marks: Marks;

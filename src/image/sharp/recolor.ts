@@ -1,7 +1,7 @@
 // Colour changes for which sharp has no operation.
 import { setImmediate } from 'node:timers/promises';
+import type { Bitmap } from '../convert/tiff.js';
 import type { ColorSpace } from '../icc.js';
-import type { Bitmap } from './tiff.js';
 
 /** Pixels to recolour between two turns of the event loop. */
 const SLICE = 250_000;

@@ -2,29 +2,35 @@ import { writeFile } from 'node:fs/promises';
 import type { Sharp } from 'sharp';
 import { messageOf, StashError } from '../../errors.js';
 import { allFinished } from '../../limit.js';
-import type { Picture } from '../convert/index.js';
+import type { Bitmap } from '../convert/tiff.js';
 import type { Output } from '../engine.js';
 import { ImageFailure, timedOut } from '../failures.js';
 import { isAnimation } from '../headers/header.js';
-import { type PlanNode, planJob, type Target } from '../plan/plan.js';
+import { type Branch, type Plan, type PlanNode, planJob, type Target } from '../plan/plan.js';
+import { fitsIn } from '../plan/size.js';
+import type { Picture } from '../probe.js';
 import { open, withinTime } from './bitmap.js';
-import { type Decoded, decode, inputOf, isTimeout } from './decode.js';
+import { type Decoded, decode, type Input, inputOf, isTimeout } from './decode.js';
 import { apply } from './operations.js';
 import type { Assets } from './overlays.js';
-import type { Bitmap } from './tiff.js';
 
 /** On a large photo, Huffman tables of its own triple the time of encoding to save a few percent. */
 const OPTIMISE_UP_TO_PIXELS = 250_000;
 
-function encoder(bitmap: Bitmap, target: Target, timing: Decoded['timing']): Sharp {
-  const { format, quality, matte, fineChroma } = target;
-  const image = matte ? open(bitmap).flatten({ background: matte }) : open(bitmap);
+/** Making a size from an image smaller than this is too quick to be worth waiting for. */
+const DERIVE_FROM_PIXELS = 250_000;
+/** Styles that fit in this box are thumbnails. */
+const THUMBNAIL = { width: 400, height: 400 };
+
+function encoder(pixels: Sharp, target: Target, timing: Decoded['timing']): Sharp {
+  const { format, quality, matte, fineChroma, size } = target;
+  const image = matte ? pixels.flatten({ background: matte }) : pixels;
   switch (format) {
     case 'jpeg':
       return image.jpeg({
         quality,
         chromaSubsampling: fineChroma || (quality ?? 0) >= 90 ? '4:4:4' : '4:2:0',
-        optimiseCoding: bitmap.width * bitmap.height <= OPTIMISE_UP_TO_PIXELS,
+        optimiseCoding: size.width * size.height <= OPTIMISE_UP_TO_PIXELS,
       });
     case 'gif':
       // Higher efforts take several times as long over a palette that looks no better.
@@ -50,17 +56,60 @@ async function attempt<T>(what: string, assets: Assets, work: () => Promise<T>):
   }
 }
 
-/** Files and branches run side by side, each on a thread of its own. */
-async function runNode(node: PlanNode, { bitmap, timing }: Decoded, assets: Assets): Promise<void> {
-  const files = node.targets.map(async (target) => {
-    const encode = () => withinTime(encoder(bitmap, target, timing), assets.deadline).toBuffer();
-    await writeFile(target.path, await attempt(target.format, assets, encode));
+/** Styles that come out the same, as two sizes that a small image is under both of, are encoded once. */
+async function write(targets: Target[], pixels: () => Sharp, timing: Decoded['timing'], assets: Assets) {
+  const encoded = new Map<string, Promise<Buffer>>();
+  const files = targets.map(async (target) => {
+    const key = JSON.stringify({ ...target, path: undefined });
+    const encode = () => withinTime(encoder(pixels(), target, timing), assets.deadline).toBuffer();
+    const bytes = encoded.get(key) ?? attempt(target.format, assets, encode);
+    encoded.set(key, bytes);
+    await writeFile(target.path, await bytes);
   });
+  await allFinished(files);
+}
+
+/** The usual way to one file, a scale and then a cut or either alone, fits in the pipeline that encodes it. */
+function asOnePipeline(
+  branch: Branch,
+  bitmap: Bitmap,
+): { targets: Target[]; pixels: () => Sharp } | undefined {
+  const isScale = branch.operation.op === 'scale';
+  const [next] = branch.branches;
+  const last = isScale && next && branch.targets.length + branch.branches.length === 1 ? next : branch;
+  const { operation, targets, branches } = last;
+  const isSimple = operation.op === 'cut' || (isScale && last === branch);
+  // sharp would remove transparency before it scales, which changes the edges.
+  if (!isSimple || branches.length > 0 || targets.length > 1 || bitmap.frames > 1 || bitmap.channels !== 3)
+    return undefined;
+  const pixels = () => {
+    const image = isScale ? open(bitmap).resize({ ...branch.operation.to, fit: 'fill' }) : open(bitmap);
+    return operation.op === 'cut'
+      ? image.extract({ left: operation.at.x, top: operation.at.y, ...operation.to })
+      : image;
+  };
+  return { targets, pixels };
+}
+
+/** Branches and files run at once, each on a thread of its own. Branches start first, having further to go. */
+async function runNode(node: PlanNode, { bitmap, timing }: Decoded, assets: Assets): Promise<void> {
   const branches = node.branches.map(async (branch) => {
+    const direct = asOnePipeline(branch, bitmap);
+    if (direct) return write(direct.targets, direct.pixels, timing, assets);
     const result = await attempt(branch.operation.op, assets, () => apply(bitmap, branch, assets));
     await runNode(branch, { bitmap: result, timing }, assets);
   });
-  await allFinished([...files, ...branches]);
+  await allFinished([...branches, write(node.targets, () => open(bitmap), timing, assets)]);
+}
+
+/** A WebP decodes small at a fraction of the cost, so its thumbnails need not wait for the larger styles. */
+function plansFor({ header, type }: Input, outputs: readonly Output[]): Plan[] {
+  const plan = (some: readonly Output[]) => planJob(header, some, { deriveFromPixels: DERIVE_FROM_PIXELS });
+  if (type !== 'image/webp' || isAnimation(header)) return plan(outputs);
+  const thumbnails = outputs.filter((output) =>
+    plan([output]).every(({ needs }) => fitsIn(needs, THUMBNAIL) && fitsIn(needs, header, 3)),
+  );
+  return [...plan(outputs.filter((output) => !thumbnails.includes(output))), ...plan(thumbnails)];
 }
 
 export async function render(source: Picture, outputs: readonly Output[], assets: Assets): Promise<void> {
@@ -70,9 +119,8 @@ export async function render(source: Picture, outputs: readonly Output[], assets
     const needs = { width: Math.min(input.header.width, 64), height: Math.min(input.header.height, 64) };
     await decode(input, { needs, exact: true, animated: isAnimation(input.header) }, deadline);
   }
-  for (const plan of planJob(input.header, outputs)) {
-    await runNode(plan, await decode(input, plan, deadline), assets);
-  }
+  const run = async (plan: Plan) => runNode(plan, await decode(input, plan, deadline), assets);
+  await allFinished(plansFor(input, outputs).map(run));
 }
 
 export { decodeHeic } from './heic.js';
