@@ -190,6 +190,17 @@ test("a picture that the browser cannot show is previewed and cropped on the ser
   assertQuarters(await styleOf(record), [YELLOW, YELLOW, YELLOW, YELLOW]);
 });
 
+test('a stored one is cropped on it too', async () => {
+  const { page, save } = await open(
+    { map: framed() },
+    { values: { map: await imageFile('scan.tiff', SIZE) } },
+  );
+  await openCrop(page, 'scan.tiff');
+  await dragCorner(page, 'se', 0.4, 0.4);
+  await apply(page);
+  assertQuarters(await styleOf(await save()), [RED, RED, RED, RED]);
+});
+
 test('with no preview from the server either, it says so, and is still saved', async () => {
   const { page, save } = await open({ map: framed() });
   await page.route('**/preview?*', (route) => route.fulfill({ status: 204 }));

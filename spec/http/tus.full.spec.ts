@@ -1,3 +1,4 @@
+// Peers: oldest
 import { disk } from 'stash-magic';
 import { toNodeHandler } from 'stash-magic/http';
 import { Upload } from 'tus-js-client';

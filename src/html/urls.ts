@@ -14,6 +14,13 @@ export function versionedUrl(attacher: Attacher, file: StoredFile, style?: strin
   return url && withVersion(url, missingVersion(attacher, file, style !== undefined));
 }
 
+/** The handler's drawing of a whole stored file, whichever storage has it. */
+export function storedPreviewUrl(attacher: Attacher, file: StoredFile): string {
+  const route = attacher.attachment.storage.url ? handlerUrl(attacher, file) : privateUrl(attacher, file);
+  const url = withVersion(route, missingVersion(attacher, file, false));
+  return `${url}${url.includes('?') ? '&' : '?'}stash-preview`;
+}
+
 /** The version to add to a URL. With `versionUrls` it has one already. */
 export function missingVersion({ attachment }: Attacher, file: StoredFile, isStyle: boolean) {
   if (attachment.model.options.versionUrls) return undefined;

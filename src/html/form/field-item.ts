@@ -5,7 +5,7 @@ import type { Markup } from '../markup.js';
 import { input, span, tag } from '../render.js';
 import type { FieldItem } from './field-state.js';
 import type { Say } from './field-text.js';
-import { originalUrl, previewUrl } from './field-urls.js';
+import { originalUrl, previewUrl, serverPreviewUrl } from './field-urls.js';
 import { MAX_TEXT_LENGTH, writeField } from './fields.js';
 
 /** What the parts of one field share. */
@@ -32,6 +32,7 @@ export function itemMarkup(field: Field, item: FieldItem, position: number): Mar
     'data-type': file.type,
     'data-size': file.size,
     'data-url': url,
+    'data-preview-url': !held && serverPreviewUrl(attacher, item),
     'data-width': file.width,
     'data-height': file.height,
     'data-unsaved': held,

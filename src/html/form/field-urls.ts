@@ -2,7 +2,7 @@ import { isQueued, type StoredFile } from '../../attachment/format/index.js';
 import type { Attachment } from '../../attachment/model/index.js';
 import type { Attacher } from '../../attachment/record/index.js';
 import { outputSize } from '../../image/style.js';
-import { versionedUrl } from '../urls.js';
+import { storedPreviewUrl, versionedUrl } from '../urls.js';
 import type { FieldItem } from './field-state.js';
 
 const WEB_IMAGE = /^image\/(?:jpeg|png|apng|gif|webp|avif|bmp|svg\+xml)$/;
@@ -31,7 +31,13 @@ export function previewUrl(attacher: Attacher, item: FieldItem, wanted?: string)
   const isPossible = declared ? attachment.canMake(declared, file) : attachment.canDraw(file);
   const style = hasStyles && isPossible ? (wanted ?? previewStyle(attacher, file)) : undefined;
   if (style) return versionedUrl(attacher, file, style);
-  return WEB_IMAGE.test(file.type) ? originalUrl(attacher, item) : null;
+  return WEB_IMAGE.test(file.type) ? originalUrl(attacher, item) : serverPreviewUrl(attacher, item);
+}
+
+/** For a file that the server can draw and browsers cannot. */
+export function serverPreviewUrl(attacher: Attacher, { held, reference, file }: FieldItem): string | null {
+  if (WEB_IMAGE.test(file.type) || !attacher.attachment.canDraw(file)) return null;
+  return held ? uploadUrl(attacher, `/${reference}/preview`) : storedPreviewUrl(attacher, file);
 }
 
 /** The smallest declared picture that is large enough, or else the largest. */

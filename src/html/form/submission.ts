@@ -12,6 +12,7 @@ import {
   mergeData,
   type Successors,
 } from '../../attachment/record/index.js';
+import { brand } from '../../shared.js';
 import type { Upload } from '../../upload/upload.js';
 import { changesFor, type ItemFields, isMoved, isUnsound, touched } from './fields.js';
 
@@ -144,6 +145,8 @@ export class FormEdit implements Edit {
     return { ...Object.fromEntries(texts), ...items.get(''), remove: false };
   }
 }
+
+brand(FormEdit, 'FormEdit');
 
 /** Of two files given one position, the one that was moved there takes it. Files with none follow. */
 function byPosition(a: ItemFields, b: ItemFields): number {
