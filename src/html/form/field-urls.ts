@@ -1,5 +1,5 @@
 import { isQueued, type StoredFile } from '../../attachment/format/index.js';
-import type { Attachment } from '../../attachment/model/index.js';
+import { type Attachment, referenceTo } from '../../attachment/model/index.js';
 import type { Attacher } from '../../attachment/record/index.js';
 import { outputSize } from '../../image/style.js';
 import { storedPreviewUrl, versionedUrl } from '../urls.js';
@@ -15,7 +15,13 @@ export function uploadUrl({ attachment, record }: Attacher, route = ''): string 
   const { model, attr } = attachment;
   const { locale } = model.options;
   const chosen = typeof locale === 'function' ? locale(record) : undefined;
-  const query = new URLSearchParams({ model: model.name, attr, ...(chosen && { locale: chosen }) });
+  const { table } = referenceTo(model);
+  const query = new URLSearchParams({
+    model: model.name,
+    ...(table && { table }),
+    attr,
+    ...(chosen && { locale: chosen }),
+  });
   return `${baseOf(attachment)}/uploads${route}?${query}`;
 }
 
