@@ -121,6 +121,17 @@ test('check finds what would fail after the commit, and leaves nothing', async (
   assert.equal(await keysOf(storage), []);
 });
 
+test('a bucket that refuses ACLs fails a save before its row is written', async () => {
+  const refuseAcls = ({ headers }) => 'x-amz-acl' in headers && [400, 'AccessControlListNotSupported'];
+  const { storage, proxy } = await setUp(refuseAcls, { acl: 'public-read' });
+  const { Treasure, row } = treasures({ map: { storage } });
+  await fails(Treasure.create({ map: textFile('map') }), 'S3_FAILED', /Leave out acl/);
+  assert.equal([row(), await keysOf(storage)], [undefined, []]);
+  proxy.rule = undefined;
+  const record = await Treasure.create({ map: textFile('map') });
+  assert.is(await (await fetch(record.fileUrl('map'))).text(), 'map');
+});
+
 test('R2 and B2: a presigned PUT needs no POST, and is bound to its key, size and type', async () => {
   const { storage } = await setUp(
     (request) => (request.action === 'POST' ? [501, 'NotImplemented'] : gcs(request)),

@@ -4,10 +4,11 @@ import { invalidOption } from '../errors.js';
 import { shared } from '../shared.js';
 import type { AuthorizeContext, Gate, Verdict } from './authorize.js';
 import { download, filePrefixes } from './downloads/downloads.js';
+import { checkDownloadOptions, type DownloadOptions } from './downloads/send-file.js';
 import { notFound, RequestError } from './errors.js';
 import { routeUpload, type UploadSite } from './uploads/routes.js';
 
-interface HandlerOptions<M extends ModelClass = ModelClass, Locals = unknown> {
+interface HandlerOptions<M extends ModelClass = ModelClass, Locals = unknown> extends DownloadOptions {
   models: readonly M[];
   /** Asked before each upload, and each read that no signature covers. */
   authorize(request: Request, context: AuthorizeContext<M, Locals>): Verdict | Promise<Verdict>;
@@ -35,6 +36,7 @@ export function createHandler<M extends ModelClass, Locals = unknown>(
   }
   const models = checkModels(options.models);
   const site = { models, base: baseOf(models, options.basePath), settings: { maxSize, expiresIn } };
+  const downloads = checkDownloadOptions(options);
 
   return async (request, locals) => {
     const gate: Gate = async (question) => {
@@ -44,7 +46,7 @@ export function createHandler<M extends ModelClass, Locals = unknown>(
       return isResponse ? verdict : new RequestError('FORBIDDEN', 'This is not allowed.').getResponse();
     };
     try {
-      return (await route(request, site, gate)) ?? passOn();
+      return (await route(request, site, gate, downloads)) ?? passOn();
     } catch (error) {
       if (error instanceof RequestError) return error.getResponse();
       throw error;
@@ -52,7 +54,12 @@ export function createHandler<M extends ModelClass, Locals = unknown>(
   };
 }
 
-async function route(request: Request, site: UploadSite, gate: Gate): Promise<Response | undefined> {
+async function route(
+  request: Request,
+  site: UploadSite,
+  gate: Gate,
+  downloads: DownloadOptions,
+): Promise<Response | undefined> {
   const { pathname } = new URL(request.url);
   const base = new URL(`${site.base}/`, request.url).pathname.slice(0, -1);
   const own = pathname.startsWith(base) ? pathname.slice(base.length) : '';
@@ -61,7 +68,7 @@ async function route(request: Request, site: UploadSite, gate: Gate): Promise<Re
   if (request.method !== 'GET' && request.method !== 'HEAD') return undefined;
 
   for (const prefix of filePrefixes(site.models, base).filter((each) => pathname.startsWith(each))) {
-    const response = await download(request, site.models, pathname.slice(prefix.length), gate);
+    const response = await download(request, site.models, pathname.slice(prefix.length), gate, downloads);
     if (response) return response;
     // A static file server further on must not get the chance to serve a stage or a held upload.
     if (prefix !== '/' && /^(?:\.|%2e)/i.test(pathname.slice(prefix.length))) throw notFound();

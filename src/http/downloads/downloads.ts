@@ -34,7 +34,7 @@ export async function download(
   models: readonly StashModel[],
   escapedPath: string,
   gate: Gate,
-  options: DownloadOptions = {},
+  options: DownloadOptions,
 ): Promise<Response | undefined> {
   const path = unescapePath(escapedPath);
   return asTenant(await tenantIn(models, path), () => serve(request, models, path, gate, options));
@@ -78,7 +78,7 @@ async function serve(
   const { geometry, download, expires } = isCovered ? grant : {};
   // The file has been replaced by one of another format.
   if (geometry && styleName(attacher, file, geometry) !== style) throw notFound();
-  const cacheControl = cacheControlOf(attacher, file, style, url);
+  const cacheControl = cacheControlOf(located, path, url.searchParams);
   const asked = { style: geometry ?? style, download, expires: expires ? Number(expires) : undefined };
   return sendStored(request, attacher, file, { ...options, ...asked }, cacheControl);
 }

@@ -9,6 +9,7 @@ import { hasCode } from '../../errors.js';
 import type { ByteRange, StoredObject } from '../../storage/storage.js';
 import { isActiveType, typeOfName } from '../../upload/names.js';
 import { notFound, RequestError } from '../errors.js';
+import type { Located } from './locate.js';
 import { checkRedirect, type Redirect, redirectTo } from './redirect.js';
 import { ifMissing, isShown, send } from './send.js';
 
@@ -57,17 +58,23 @@ export async function sendFile(
   }
 }
 
+/** `path` is what was asked for: the file's route, or its key. */
 export function cacheControlOf(
-  { attachment }: Attacher,
-  file: StoredFile,
-  style: string | undefined,
-  url: URL,
-) {
-  const { storage, model } = attachment;
-  if (!storage.url || url.searchParams.has('expires')) return 'private, no-cache';
-  // A replacement takes the old file's name, so only a URL that names the version can be cached for good.
-  const isVersioned = model.options.versionUrls && url.searchParams.get('v') === versionOf(file, style);
-  return isVersioned ? 'public, max-age=31536000, immutable' : 'public, no-cache';
+  { attacher, file, style }: Located,
+  path: string,
+  query: URLSearchParams,
+): string {
+  const { attachment, savedId: id } = attacher;
+  if (!attachment.storage.url || query.has('expires')) return 'private, no-cache';
+  // A replacement takes the old file's name, unless the URL names the version or the key is never reused.
+  const version = query.get('v');
+  const isVersioned = attachment.model.options.versionUrls && version === versionOf(file, style);
+  const isWriteOnce = file.final && path === attachment.keyOf(id, file, style);
+  // A style is made again under the same key.
+  const isCurrent = !style || Number(version) === (file.revision ?? 0);
+  return isVersioned || (isWriteOnce && isCurrent)
+    ? 'public, max-age=31536000, immutable'
+    : 'public, no-cache';
 }
 
 /** `expires` is when the visitor's own link ends, in Unix seconds. */
