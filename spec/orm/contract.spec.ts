@@ -55,8 +55,7 @@ test('the adapters import nothing of the library but its public contract', () =>
     const folder = new URL(`../../src/orm/${orm}/`, import.meta.url);
     const code = readdirSync(folder).map((name) => readFileSync(new URL(name, folder), 'utf8'));
     const imports = new Set(code.join('').match(/'\.\.\/[^']*'/g));
-    imports.delete("'../../index.js'");
-    imports.delete("'../../peers.js'");
+    for (const name of ['index', 'peers', 'shared', 'limit']) imports.delete(`'../../${name}.js'`);
     assert.equal([...imports], ["'../adapter.js'"]);
   }
 });

@@ -8,26 +8,12 @@ import { failure, imageFile, textFile } from '../support/treasures.js';
 import { conforms } from './support/conformance.js';
 import { freshDatabase, query, SPOIL_COMMIT, stopDatabases } from './support/databases.js';
 import { closeAll, closing, contents } from './support/storage.js';
+import { entity, nullable, optionsFor } from './support/typeorm.js';
 
 test.after.each(closeAll);
 test.after(stopDatabases);
 
-function open({ dialect, file, host, port, user, database }, poolSize) {
-  const prepareDatabase = (sqlite) => sqlite.pragma('synchronous = off');
-  if (file) return new orm.DataSource({ type: 'better-sqlite3', database: file, prepareDatabase });
-  const type = dialect === 'mysql' ? 'mariadb' : dialect;
-  return new orm.DataSource({ type, host, port, username: user, database, poolSize });
-}
-
-/** Applies decorators as the compiler would. */
-function entity(Entity, table, columns) {
-  for (const [name, decorate] of Object.entries({ id: orm.PrimaryGeneratedColumn(), ...columns })) {
-    decorate(Entity.prototype, name);
-  }
-  orm.Entity(table)(Entity);
-  return Entity;
-}
-const nullable = (type, options) => orm.Column(type, { nullable: true, ...options });
+const open = (config, poolSize) => new orm.DataSource(optionsFor(config, poolSize));
 
 conforms(test, (config, poolSize) => {
   const dataSource = open(config, poolSize);

@@ -2,6 +2,7 @@
 
 export type { Id, Row } from '../attachment/format/index.js';
 export type { Adapter, LockedRow, ModelClass } from '../attachment/model/index.js';
+export { currentTenant, tenantSettings } from '../attachment/model/index.js';
 export type { Change } from '../attachment/save/index.js';
 export { stageDestroy, stageSave } from '../attachment/save/index.js';
 export { invalidOption } from '../errors.js';

@@ -11,6 +11,7 @@ import {
 import type { OpenTransaction, Table } from './contract.js';
 import { Rows } from './rows.js';
 import { postponed, postponing, thenRun } from './transactions/context.js';
+import { refuseBesideManualTransaction } from './transactions/manual.js';
 import type { Scope } from './transactions/scope.js';
 
 /** What is particular to one ORM's records. */
@@ -89,6 +90,7 @@ export function sqlAdapter<Handle extends object, R extends object>(
     },
     async lock(Model, id, work, record) {
       const rows = rowsOf(Model);
+      if (record && !rows.db.current(record)) refuseBesideManualTransaction(rows.db);
       return rows.lock(
         id,
         work,

@@ -1,6 +1,8 @@
 import { Model as SequelizeModel, type Transaction } from 'sequelize';
 import { type Adapter, attachmentNames, type Id, invalidOption, sqlAdapter } from '../adapter.js';
+import { checkInternals } from './internals.js';
 import { withAttachments } from './model.js';
+import { checkSchema, searchPaths } from './schemas.js';
 import { tableOf } from './table.js';
 import { databaseOf } from './transactions.js';
 import type { AnyModel, AnyRecord, SequelizeTyping } from './types.js';
@@ -11,7 +13,10 @@ const adapter = sqlAdapter<Transaction, AnyRecord>({
     if (!(Model.prototype instanceof SequelizeModel)) {
       throw invalidOption("stash()'s first argument", "Sequelize's Model, or a subclass of it", Base);
     }
-    if (Base.sequelize) databaseOf(Base.sequelize);
+    if (Base.sequelize) {
+      checkInternals(Base);
+      databaseOf(Base.sequelize);
+    }
     if (attachmentNames(Base).length) return;
     const Between = withAttachments(Base, adapter);
     Object.setPrototypeOf(Model, Between);
@@ -30,11 +35,17 @@ const adapter = sqlAdapter<Transaction, AnyRecord>({
   },
 
   table: (Model) => tableOf(Model as AnyModel),
-  // The rows were found through a scope, which is a subclass.
+  // Built again, because `unscoped()` gave records of a subclass.
   load: (Model, row) => (Model as AnyModel).build(row, { raw: true, isNewRecord: false }),
 });
 
 /** For `stash(Model, { adapter: sequelizeAdapter(), … })`, with Sequelize 6. */
 export function sequelizeAdapter(): Adapter & { readonly '~typing'?: SequelizeTyping } {
-  return adapter;
+  return {
+    ...adapter,
+    async lock(Model, id, work, record) {
+      if (record) checkSchema(Model as AnyModel, searchPaths.get(record));
+      return adapter.lock(Model as AnyModel, id, work, record as AnyRecord | undefined);
+    },
+  };
 }

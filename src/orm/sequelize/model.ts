@@ -1,13 +1,14 @@
 import {
   DataTypes,
-  type FindOptions,
   type InitOptions,
   type QueryInterface,
+  type Sequelize,
   type Transaction,
 } from 'sequelize';
 import type { ValidationOptions } from 'sequelize/lib/instance-validator';
 import { attachmentNames, bypassed, filesOf, type Row } from '../adapter.js';
-import { databaseOf, follow } from './transactions.js';
+import { checkInternals } from './internals.js';
+import { databaseOf, enlistAll, follow } from './transactions.js';
 import type { AnyModel, AnyRecord } from './types.js';
 import { validateBoth } from './validation.js';
 import { ONE_BY_ONE, refuseUnsaved, type SequelizeAdapter, withFileWrites } from './writes.js';
@@ -20,7 +21,7 @@ type Options = {
   type?: string;
 };
 
-/** What is overridden, without the overloads that no override could match. */
+/** The members that are overridden, without the overloads that no override could match. */
 interface Overridden {
   new (): {
     get(key?: string | Options, options?: Options): unknown;
@@ -33,48 +34,37 @@ interface Overridden {
   };
   get queryInterface(): QueryInterface;
   init(attributes: Row, options: InitOptions): AnyModel;
-  findAll(options?: FindOptions): Promise<unknown>;
   bulkCreate(rows: Row[], options?: Options): Promise<unknown>;
   update(values: Row, options?: Options): Promise<unknown>;
   runHooks(...args: unknown[]): Promise<void>;
 }
 
+const dbOf = (Model: object) => databaseOf((Model as AnyModel).sequelize as Sequelize);
 const asRecord = (record: object) => record as AnyRecord & { attach(attr: string, value: unknown): void };
 
-/** The class that stands between a stashed model and its base. */
+/** The class that is inserted between a stashed model and its base. */
 export function withAttachments(Base: AnyModel, adapter: SequelizeAdapter): new () => object {
   const within = <T>(record: object, { transaction }: Options, call: () => Promise<T>) =>
-    adapter.settleAfter(asRecord(record), call, follow(transaction));
+    dbOf(record.constructor).explicitly(() =>
+      adapter.settleAfter(asRecord(record), call, follow(transaction)),
+    );
 
-  return class extends (Base as unknown as Overridden) {
+  const Extended = class extends (Base as unknown as Overridden) {
     static override init(attributes: Row, options: InitOptions) {
-      const missing = attachmentNames(this).filter((attr) => !Object.hasOwn(attributes, attr));
-      const columns = Object.fromEntries(missing.map((attr) => [attr, DataTypes.TEXT]));
-      const Model = super.init({ ...attributes, ...columns }, options);
-      databaseOf(options.sequelize);
-      // Rows that are made through another model's `include` do not pass `bulkCreate` below.
-      Model.addHook('beforeBulkCreate', (records, { individualHooks }) => {
-        const [attr] = individualHooks ? [] : records.flatMap(unsavedUploads);
-        if (attr) throw bypassed(Model, attr, 'bulkCreate', 'Pass individualHooks: true.');
-      });
-      return Model;
+      return setUp(this, attributes, (all) => super.init(all, options));
     }
 
     static override get queryInterface() {
       return withFileWrites(super.queryInterface, adapter);
     }
 
-    static override async findAll(options?: FindOptions) {
-      const found = await super.findAll(options);
-      if (options?.transaction) enlistAll(found, options.transaction);
-      return found;
-    }
-
     static override async bulkCreate(rows: Row[], options?: Options) {
       const attr = attachmentNames(this).find((name) => rows.some((row) => row[name]));
       if (attr && !options?.individualHooks)
         throw bypassed(this, attr, 'bulkCreate', 'Pass individualHooks: true.');
-      return super.bulkCreate(rows, options);
+      const records = await dbOf(this).explicitly(() => super.bulkCreate(rows, options));
+      enlistAll(records, options);
+      return records;
     }
 
     static override async update(values: Row, options?: Options) {
@@ -83,7 +73,7 @@ export function withAttachments(Base: AnyModel, adapter: SequelizeAdapter): new 
       return super.update(values, options);
     }
 
-    // A bulk update never saves its records, to which a hook, or a setter before `validate`, may assign a file.
+    // A bulk update never saves its records, so a file that a hook or a setter assigns would be lost.
     static override async runHooks(...args: [name: string, record?: unknown, options?: Options]) {
       await super.runHooks(...args);
       const [, record, options] = args;
@@ -138,6 +128,30 @@ export function withAttachments(Base: AnyModel, adapter: SequelizeAdapter): new 
       return this;
     }
   };
+
+  // sequelize-typescript sets a model up with its own `initialize`, which skips an overridden `init`.
+  if ('isInitialized' in Base) {
+    Object.assign(Extended, {
+      initialize(this: object, attributes: Row, options: InitOptions) {
+        return setUp(this, attributes, (all) => Reflect.get(Base, 'initialize').call(this, all, options));
+      },
+    });
+  }
+  return Extended;
+}
+
+/** Runs `init` with a text column for each attachment that has none. */
+function setUp(Class: object, attributes: Row = {}, init: (attributes: Row) => AnyModel): AnyModel {
+  const missing = attachmentNames(Class).filter((attr) => !Object.hasOwn(attributes, attr));
+  const Model = init({ ...attributes, ...Object.fromEntries(missing.map((attr) => [attr, DataTypes.TEXT])) });
+  checkInternals(Model);
+  databaseOf(Model.sequelize as Sequelize);
+  // Rows that are made through another model's `include` do not pass through `bulkCreate`.
+  Model.addHook('beforeBulkCreate', (records, { individualHooks }) => {
+    const [attr] = individualHooks ? [] : records.flatMap(unsavedUploads);
+    if (attr) throw bypassed(Model, attr, 'bulkCreate', 'Pass individualHooks: true.');
+  });
+  return Model;
 }
 
 function isAttachment(record: object, name: string): boolean {
@@ -156,13 +170,4 @@ function refuseRawUploads(record: AnyRecord): void {
   const names = attachmentNames(record.constructor);
   const attr = names.find((name) => [record.getDataValue(name)].flat().some(isUpload));
   if (attr) throw bypassed(record.constructor, attr, 'setDataValue or raw: true', 'Use set or attach.');
-}
-
-/** The records that a query found, and those that it included. */
-function enlistAll(found: unknown, transaction: Transaction): void {
-  for (const record of [found].flat() as (Partial<AnyRecord> | null)[]) {
-    if (!record?.sequelize || !record.dataValues) continue;
-    databaseOf(record.sequelize).of(follow(transaction))?.enlist(record);
-    for (const value of Object.values(record.dataValues)) enlistAll(value, transaction);
-  }
 }

@@ -4,7 +4,7 @@ import type { ValidationIssue } from '../../index.js';
 import { copiedColumns, filesOf } from '../adapter.js';
 import type { AnyModel, AnyRecord } from './types.js';
 
-/** Runs Sequelize's validation and then the files', and rejects with the findings of both. */
+/** Runs Sequelize's validation and then the files', and rejects with the errors of both. */
 export async function validateBoth(
   record: AnyRecord,
   options: ValidationOptions,

@@ -4,19 +4,21 @@ import {
   attachmentNames,
   bypassed,
   filesOf,
+  hasFiles,
   type Id,
-  invalidOption,
+  notCopied,
   type Row,
   type SqlAdapter,
   stageSave,
 } from '../adapter.js';
+import { checkSchema, tenantPath } from './schemas.js';
 import { toFields } from './table.js';
 import { databaseOf, follow } from './transactions.js';
 import type { AnyModel, AnyRecord } from './types.js';
 import { refused } from './validation.js';
 
 export type SequelizeAdapter = SqlAdapter<Transaction, AnyRecord>;
-type Options = { transaction?: Transaction | null; fields?: string[] };
+type Options = { transaction?: Transaction | null; fields?: string[]; searchPath?: string };
 type Send = (values: Row, options: Options) => Promise<unknown>;
 
 export const ONE_BY_ONE = 'Save each record by itself.';
@@ -26,9 +28,21 @@ export function refuseUnsaved(record: object, by: string): void {
   if (attr) throw bypassed(record.constructor, attr, by, ONE_BY_ONE);
 }
 
+/** A new record has a column's text only if it is a clone, as after `isNewRecord = true` or with `raw: true`. */
+function refuseCopy(record: AnyRecord, { fields }: Options): void {
+  const Model = record.constructor as AnyModel;
+  const replaced = filesOf(record).replaced();
+  for (const attr of attachmentNames(Model)) {
+    const text = record.getDataValue(attr);
+    const isKept = !replaced.includes(attr) && fields?.includes(attr) !== false;
+    if (isKept && hasFiles(text) && text !== Model.getAttributes()[attr]?.defaultValue)
+      throw notCopied(Model, attr);
+  }
+}
+
 /**
- * An instance's three statements, each with its files. They come after validation and the user's hooks,
- * and `hooks: false` does not skip them.
+ * Adds the files to an instance's insert, update and delete. These run after validation and the user's
+ * hooks, and `hooks: false` does not skip them.
  */
 export function withFileWrites(plain: QueryInterface, adapter: SequelizeAdapter): QueryInterface {
   return Object.assign(Object.create(plain), {
@@ -49,10 +63,10 @@ export function withFileWrites(plain: QueryInterface, adapter: SequelizeAdapter)
       const Model = record.constructor as AnyModel;
       const id = record.getDataValue(Model.primaryKeyAttribute);
       if (id == null) return plain.delete(record, table, where, options);
-      checkSchema(Model);
+      checkSchema(Model, options.searchPath);
       let result: unknown;
       const statement = async (_: Id, on?: Transaction) => {
-        result = await plain.delete(record, table, where, sentOn(on, options));
+        result = await plain.delete(record, table, where, sentOn(on, { ...tenantPath(Model), ...options }));
       };
       await adapter.deleteRow(record, statement, { id, transaction: follow(options.transaction) });
       return result;
@@ -68,11 +82,13 @@ export function withFileWrites(plain: QueryInterface, adapter: SequelizeAdapter)
 async function save(adapter: SequelizeAdapter, record: AnyRecord, given: Row, options: Options, send: Send) {
   const Model = record.constructor as AnyModel;
   const key = Model.primaryKeyAttribute;
-  // The record's own text may be stale. Only what is worked out under the lock is written.
+  // The record's own text may be stale, so only the text that is computed under the row's lock is written.
   const attrs = attachmentNames(Model);
   const texts = attrs.map((attr) => Model.getAttributes()[attr]?.field);
   const values = Object.fromEntries(Object.entries(given).filter(([field]) => !texts.includes(field)));
   const { isNewRecord } = record;
+  if (isNewRecord) refuseCopy(record, options);
+  if (filesOf(record).unsaved().length) checkSchema(Model, options.searchPath);
   const keyBefore = record.getDataValue(key);
   const forgetInsert = () => {
     record.isNewRecord = true;
@@ -81,11 +97,13 @@ async function save(adapter: SequelizeAdapter, record: AnyRecord, given: Row, op
 
   let result: unknown;
   const statement = async (files: Row, on?: Transaction) => {
-    const hasFiles = Object.keys(files).length > 0;
-    if (hasFiles) checkSchema(Model);
-    result = await send({ ...values, ...toFields(Model, files) }, sentOn(on, options));
+    result = await send(
+      { ...values, ...toFields(Model, files) },
+      sentOn(on, { ...tenantPath(Model), ...options }),
+    );
     for (const attr of isNewRecord ? attrs : []) record.dataValues[attr] ??= null;
-    if (isNewRecord && hasFiles) databaseOf(record.sequelize).of(on)?.onRollback(forgetInsert);
+    if (isNewRecord && Object.keys(files).length)
+      databaseOf(record.sequelize).of(on)?.onRollback(forgetInsert);
     return record.getDataValue(key);
   };
   try {
@@ -97,14 +115,7 @@ async function save(adapter: SequelizeAdapter, record: AnyRecord, given: Row, op
   }
 }
 
-/** The caller's options stand, with their savepoint or the `null` that keeps out of a CLS transaction. */
+/** Keeps the caller's own option: it may be a savepoint, or the `null` that opts out of a CLS transaction. */
 function sentOn(transaction: Transaction | undefined, options: Options): Options {
   return transaction && !options.transaction ? { ...options, transaction } : options;
-}
-
-/** Rows of the same id in two schemas would share a folder. */
-function checkSchema(Model: AnyModel): void {
-  const schema = Reflect.get(Model, '_schema') || undefined;
-  if (schema === (Model.options.schema || undefined)) return;
-  throw invalidOption(`${Model.name}'s schema`, 'the one given to init(), for its files to be saved', schema);
 }

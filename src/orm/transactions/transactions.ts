@@ -3,6 +3,7 @@ import { limiter, runAll } from '../../limit.js';
 import type { Begin, Database, Dialect, Driver, End } from '../contract.js';
 import { type Callback, framesOf, outside, postponed, postponing, thenRun } from './context.js';
 import { ForeignTransactions, foreignTransaction, queuedBehind } from './foreign.js';
+import { ignoringManualTransactions, noteManualTransaction } from './manual.js';
 import { Scope, scopeOf } from './scope.js';
 import { Settings } from './settings.js';
 import { Statements } from './statements.js';
@@ -68,6 +69,14 @@ export class Transactions<Handle extends object> implements Database<Handle> {
 
   refuseFromHere(isOpen: () => boolean, error: () => Error): void {
     this.foreign.add(isOpen, error);
+  }
+
+  beganByHand(isOpen: () => boolean, fix: string): void {
+    noteManualTransaction(this, isOpen, fix);
+  }
+
+  explicitly<T>(call: () => Promise<T>): Promise<T> {
+    return ignoringManualTransactions(call);
   }
 
   /** A new transaction or a savepoint, except in an ORM's: there it could take other statements with it. */

@@ -1,50 +1,134 @@
-import type { DataSource, QueryRunner } from 'typeorm';
+import { type DataSource, EntityMetadata, getMetadataArgsStorage, type QueryRunner } from 'typeorm';
+import { shared } from '../../shared.js';
 import {
   type Adapter,
   attachmentNames,
   filesOf,
   invalidOption,
+  type ModelClass,
   type OrmTyping,
+  requireMembers,
   type SqlAdapter,
   sqlAdapter,
 } from '../adapter.js';
-import { columnOf, declareColumns, loaded, takeOver } from './columns.js';
-import { isStashed, subscriberFor } from './subscriber.js';
+import { columnOf, declareColumns, isStashed, takeOver } from './columns.js';
+import { followCopies, markCopies } from './copies.js';
+import { addDataSource, type Choice, checkDataSource, choose, dataSourceOf } from './data-sources.js';
+import { loaded, loadedFrom, setLoaded } from './entities.js';
+import { checkInternals } from './internals.js';
+import { refuseUnseen, subscriberFor } from './subscriber.js';
 import { ENTITY, keyOf, tableOf } from './table.js';
-import { followTransactions, wrap } from './transactions.js';
+import { followManager, followRunner, wrap } from './transactions.js';
 
-const BETWEEN = 'stash()';
-const adapters = new WeakMap<DataSource, Adapter>();
+const BASE_NAME = 'stash()';
 
-/** For `stash(Base, { adapter: typeormAdapter(dataSource), … })`. The data source may be initialised later. */
-export function typeormAdapter(dataSource: DataSource): Adapter & { readonly '~typing'?: OrmTyping } {
-  if (typeof dataSource?.createQueryRunner !== 'function') {
-    throw invalidOption(
-      "typeormAdapter()'s argument",
-      'a DataSource (is there an import cycle?)',
-      dataSource,
-    );
+/** Two copies of the library use the first one's, since a data source can be taken over only once. */
+const typeorm = shared('typeorm', () => ({
+  adapter: createAdapter(),
+  watch,
+  /** Data sources, and the metadata prototype of each copy of TypeORM. */
+  watched: new WeakSet<object>(),
+  choose,
+  addDataSource,
+}));
+
+/**
+ * For `stash(Base, { adapter: typeormAdapter(), … })`. Every data source that lists the entity is found
+ * by itself. If several are open at once, give the one that handles files, or a function that chooses it.
+ */
+export function typeormAdapter(dataSource?: Choice): Adapter & { readonly '~typing'?: OrmTyping } {
+  if (dataSource !== undefined && typeof dataSource !== 'function') {
+    if (typeof dataSource?.createQueryRunner !== 'function') {
+      throw invalidOption(
+        "typeormAdapter()'s argument",
+        'a DataSource, or a function that gives one',
+        dataSource,
+      );
+    }
+    typeorm.watch(dataSource);
   }
-  const adapter = adapters.get(dataSource) ?? adapterFor(dataSource);
-  adapters.set(dataSource, adapter);
-  return adapter;
+  watchNewDataSources();
+  return {
+    ...typeorm.adapter,
+    install(Model, attrs) {
+      if (dataSource) typeorm.choose(Model, dataSource);
+      typeorm.adapter.install?.(Model, attrs);
+    },
+  };
 }
 
-function adapterFor(dataSource: DataSource): Adapter {
-  const idOf = (record: object) => keyOf(dataSource, record.constructor).getEntityValue(record);
+/** TypeORM has no event for this. `initialize` is too early: it may be what imports the entities, by a glob. */
+function watchNewDataSources(): void {
+  const { prototype } = EntityMetadata;
+  if (typeorm.watched.has(prototype)) return;
+  requireMembers('TypeORM', prototype, ['build']);
+  typeorm.watched.add(prototype);
+  const { build } = prototype;
+  prototype.build = function (this: EntityMetadata) {
+    build.call(this);
+    if (!isStashed(this)) return;
+    // TypeORM 0.3 calls it `connection`.
+    const dataSource: DataSource = this.dataSource ?? Reflect.get(this, 'connection');
+    typeorm.watch(dataSource);
+    typeorm.addDataSource(this.target as ModelClass, dataSource);
+  };
+}
+
+function watch(dataSource: DataSource): void {
+  if (typeorm.watched.has(dataSource)) return;
+  checkInternals(dataSource);
+  typeorm.watched.add(dataSource);
+  const subscriber = subscriberFor(dataSource, typeorm.adapter);
+
+  const follow = (manager: DataSource['manager']) => followCopies(followManager(dataSource, manager));
+  follow(dataSource.manager);
+  wrap(dataSource, 'createEntityManager', (create, runner) => follow(create(runner)));
+
+  // `initialize` builds the entities and subscribers again, and every query after it starts here.
+  let prepared: unknown;
+  wrap(dataSource, 'createQueryRunner', (create, mode) => {
+    if (prepared !== dataSource.entityMetadatas) {
+      takeOverColumns(dataSource);
+      if (!dataSource.subscribers.includes(subscriber)) dataSource.subscribers.push(subscriber);
+      prepared = dataSource.entityMetadatas;
+    }
+    return followRunner(dataSource, create(mode));
+  });
+}
+
+function takeOverColumns({ entityMetadatas }: DataSource): void {
+  const bare = entityMetadatas.find(({ targetName }) => targetName === BASE_NAME);
+  if (bare) throw invalidOption('An entity', 'a class of your own that extends stash(…)', bare.tableName);
+  const columns = entityMetadatas
+    .filter(isStashed)
+    .flatMap((entity) => attachmentNames(entity.target as object).map((attr) => columnOf(entity, attr)));
+  for (const column of new Set(columns)) takeOver(column);
+}
+
+function createAdapter(): SqlAdapter<QueryRunner> {
+  const idOf = (record: object) =>
+    keyOf(loadedFrom.get(record) ?? dataSourceOf(record.constructor), record.constructor).getEntityValue(
+      record,
+    );
+
   const adapter: SqlAdapter<QueryRunner> = sqlAdapter<QueryRunner, object>({
     install(Model, attrs) {
+      requireMembers('TypeORM', getMetadataArgsStorage(), ['columns', 'tables', 'entityListeners']);
       // TypeORM looks for inherited columns only as far as the first class without a name.
-      Object.defineProperty(Model, 'name', { value: BETWEEN });
+      Object.defineProperty(Model, 'name', { value: BASE_NAME });
       declareColumns(Model, attrs);
+      markCopies(Model, attrs);
+      if (attachmentNames(Object.getPrototypeOf(Model)).length) return;
+      refuseUnseen(Model);
       const { reload } = Model.prototype;
       if (!reload) return;
-      // BaseEntity's own copies only the entity's own properties.
+      // BaseEntity's reload copies only the entity's own properties, and attachments are accessors.
       Model.prototype.reload = async function (this: object) {
         await reload.call(this);
         await filesOf(this).reset();
         const fresh = await adapter.find(this.constructor as never, idOf(this));
-        loaded.set(this, { ...(fresh && loaded.get(fresh)) });
+        loaded.delete(this);
+        setLoaded(this, { ...(fresh && loaded.get(fresh)) }, idOf(this));
       };
     },
 
@@ -52,31 +136,19 @@ function adapterFor(dataSource: DataSource): Adapter {
     read: (record, column) => loaded.get(record)?.[column],
     write(record, name, value) {
       if (!attachmentNames(record.constructor).includes(name)) Reflect.set(record, name, value);
-      else if (loaded.has(record)) loaded.set(record, { ...loaded.get(record), [name]: value });
+      else if (loaded.has(record)) setLoaded(record, { [name]: value }, idOf(record));
     },
 
-    table: (Model) => tableOf(dataSource, Model),
+    table: (Model) => tableOf(dataSourceOf(Model), Model),
     load: (_, row) => Reflect.get(row, ENTITY),
   });
-  const subscriber = subscriberFor(dataSource, adapter);
-  followTransactions(dataSource);
 
-  // `initialize` builds the entities and subscribers anew, and every query after it starts here.
-  let prepared: unknown;
-  wrap<DataSource, QueryRunner>(dataSource, 'createQueryRunner', (create, mode) => {
-    if (prepared !== dataSource.entityMetadatas) prepare();
-    return create(mode);
-  });
-  function prepare() {
-    const bare = dataSource.entityMetadatas.find(({ targetName }) => targetName === BETWEEN);
-    if (bare) throw invalidOption('An entity', 'a class of your own that extends stash(…)', bare.tableName);
-    const columns = dataSource.entityMetadatas
-      .filter(isStashed)
-      .flatMap((entity) => attachmentNames(entity.target as object).map((attr) => columnOf(entity, attr)));
-    for (const column of new Set(columns)) takeOver(column);
-    if (!dataSource.subscribers.includes(subscriber)) dataSource.subscribers.push(subscriber);
-    prepared = dataSource.entityMetadatas;
-  }
-
-  return adapter;
+  return {
+    ...adapter,
+    async lock(Model, id, work, record) {
+      const dataSource = record && loadedFrom.get(record);
+      if (dataSource?.isInitialized) checkDataSource(Model, dataSource);
+      return adapter.lock(Model, id, work, record);
+    },
+  };
 }
