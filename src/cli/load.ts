@@ -22,7 +22,27 @@ export async function loadModule(path: string): Promise<object> {
   }
   if (/\.[cm]?tsx?$/.test(file) && !process.versions.bun) await enableTypeScript();
   allowServerOnly();
-  return import(pathToFileURL(file).href);
+  const exports = await import(pathToFileURL(file).href);
+  const entities = await openDataSources(exports);
+  return entities.length ? { ...exports, '(entities)': entities } : exports;
+}
+
+/** Opens the TypeORM data sources that the module exports, as TypeORM's command line does. Gives their entities. */
+async function openDataSources(exports: object): Promise<unknown[]> {
+  type DataSource = {
+    isInitialized: boolean;
+    entityMetadatas: { target: unknown }[];
+    setOptions(options: object): DataSource;
+    initialize(): Promise<unknown>;
+  };
+  const isDataSource = (value: unknown): value is DataSource =>
+    Reflect.get(Object(value), '@instanceof') === Symbol.for('DataSource');
+  const dataSources = [...new Set(exportedValues(exports).filter(isDataSource))];
+  for (const dataSource of dataSources) {
+    if (dataSource.isInitialized || Reflect.get(dataSource, 'isInitializing')) continue;
+    await dataSource.setOptions({ synchronize: false, dropSchema: false, migrationsRun: false }).initialize();
+  }
+  return dataSources.flatMap(({ entityMetadatas }) => entityMetadatas.map(({ target }) => target));
 }
 
 /** Prefers tsx: Node's own type stripping supports neither decorators nor imports that write `.js` for `.ts`. */
