@@ -1,6 +1,7 @@
 import { fileUrl } from '../attachment/access/index.js';
 import { type FileInfo, fileInfo } from '../attachment/format/index.js';
 import { type Attacher, attachersOf, type Entry } from '../attachment/record/index.js';
+import { foreignFile } from '../html/foreign.js';
 import { imageFacts } from '../html/image/facts.js';
 import type { ImageFacts } from '../html/image/props.js';
 import { missingVersion, versionedUrl } from '../html/urls.js';
@@ -23,7 +24,10 @@ export function filesJson(
   const entries = attachersOf(record)
     .filter(isKnown)
     .map((attacher) => {
-      const files = attacher.entries.map((file) => fileJson(attacher, file, kind));
+      const { foreignUrl, entries } = attacher;
+      const files = foreignUrl
+        ? [foreignJson(attacher, foreignUrl, kind)]
+        : entries.map((file) => fileJson(attacher, file, kind));
       return [attacher.attachment.attr, attacher.attachment.many ? files : (files[0] ?? null)];
     });
   return Object.fromEntries(entries);
@@ -48,4 +52,11 @@ function fileJson(attacher: Attacher, file: Entry, kind: UrlKind): FileJson {
   const version = kind === 'lasting' && missingVersion(attacher, file, true);
   const image = facts && { image: { ...facts, ...(version && { version }) } };
   return { ...fileInfo(file), url: url(), styles, ...image };
+}
+
+/** A plain URL stands for the original and for every style. */
+function foreignJson({ attachment }: Attacher, foreignUrl: string, kind: UrlKind): FileJson {
+  const url = attachment.storage.url || kind === 'signed' ? foreignUrl : null;
+  const styles = Object.fromEntries([...attachment.styles.keys()].map((name) => [name, url]));
+  return { ...foreignFile(foreignUrl), url, styles };
 }

@@ -46,7 +46,10 @@ export function itemMarkup(field: Field, item: FieldItem, position: number): Mar
       'p',
       { class: 'stash-file' },
       tag('a', { class: 'stash-name', href: url, target: '_blank' }, name),
-      [' ', span(say('size', { size: humanSize(file.size), bytes: file.size }), 'stash-size')],
+      !item.foreignUrl && [
+        ' ',
+        span(say('size', { size: humanSize(file.size), bytes: file.size }), 'stash-size'),
+      ],
       (held || replaced) && [' ', span(say(held ? 'unsaved' : 'replaced'), 'stash-state')],
     ),
     held && input({ type: 'hidden', name: field.name, value: reference }),
@@ -74,7 +77,11 @@ export function templateMarkup(field: Field): Markup {
   return tag('template', {}, blank);
 }
 
-function controls(field: Field, { reference, file, removed, baseline }: FieldItem, position?: number) {
+function controls(
+  field: Field,
+  { reference, file, removed, baseline, foreignUrl }: FieldItem,
+  position?: number,
+) {
   const { many, options } = field.attacher.attachment;
   const { editable = [] } = options;
   const prefix = `${field.name}.${reference}`;
@@ -85,12 +92,14 @@ function controls(field: Field, { reference, file, removed, baseline }: FieldIte
   const framing = (['crop', 'focus'] as const).filter((part) => file.width && editable.includes(part));
   const place = input({ type: 'number', ...named(prefix, 'position'), value: position, step: 'any' });
   const remove = input({ type: 'checkbox', ...named(prefix, 'remove'), value: 1, checked: removed });
+  const removal = tag('label', { class: 'stash-remove' }, remove, ' ', label('remove'));
+  if (foreignUrl) return [removal];
   return [
     ...textInputs(field, prefix, file.data, name),
     ...framing.map((part) => hidden(part, writeField(part, file.data))),
     (many || editable.length > 0) && hidden('was', JSON.stringify(baseline)),
     many && tag('label', { class: 'stash-position' }, label('position'), ' ', place),
-    tag('label', { class: 'stash-remove' }, remove, ' ', label('remove')),
+    removal,
   ];
 }
 

@@ -1,6 +1,7 @@
-import type { StoredFile } from '../../attachment/format/index.js';
+import { plainUrlIn, type StoredFile } from '../../attachment/format/index.js';
 import { checkCrop } from '../../attachment/model/index.js';
 import { type Attacher, applyEdits, type Entry, Incoming } from '../../attachment/record/index.js';
+import { FOREIGN_REFERENCE, foreignFile } from '../foreign.js';
 import type { Baseline } from './fields.js';
 import { FormEdit, type FormItem, referenceOf } from './submission.js';
 
@@ -14,6 +15,8 @@ export interface FieldItem {
   replaced: boolean;
   /** Sent back with the form, so that the save can tell which values the visitor changed. */
   baseline: Baseline;
+  /** Set if the column holds only this URL. It can be replaced or removed, but not edited. */
+  foreignUrl?: string;
 }
 
 interface FieldError {
@@ -26,7 +29,7 @@ interface FieldError {
 export function fieldItems(attacher: Attacher): FieldItem[] {
   const storedFiles = new Map(attacher.stored.map((file) => [uploadId(file), file]));
   const baselines = baselinesOf(attacher);
-  const items = formItems(attacher).flatMap(({ entry, removed }) => {
+  const items: FieldItem[] = formItems(attacher).flatMap(({ entry, removed }) => {
     const reference = referenceOf(entry);
     const upload = entry.incoming instanceof Incoming ? entry.incoming : undefined;
     if (reference === undefined || upload?.refused) return [];
@@ -35,11 +38,22 @@ export function fieldItems(attacher: Attacher): FieldItem[] {
     const baseline = baselines.get(reference) ?? {};
     return [{ reference, file, held: upload !== undefined, removed, replaced: false, baseline }];
   });
+  items.unshift(...foreignItem(attacher));
   if (attacher.attachment.many) return items;
 
   const upload = items.findLast(({ held }) => held);
   const stored = items.filter(({ held }) => !held);
   return upload ? [...stored.map((item) => ({ ...item, replaced: !upload.removed })), upload] : stored;
+}
+
+function foreignItem({ raw, edits }: Attacher): FieldItem[] {
+  const foreignUrl = plainUrlIn(raw);
+  if (!foreignUrl) return [];
+  const removed = edits.some(({ replaces, incoming }) => replaces && !incoming?.length);
+  const file = foreignFile(foreignUrl);
+  return [
+    { reference: FOREIGN_REFERENCE, file, held: false, removed, replaced: false, baseline: {}, foreignUrl },
+  ];
 }
 
 function formItems({ edits, entries, stored, attachment }: Attacher): FormItem[] {

@@ -25,13 +25,19 @@ export function uploadUrl({ attachment, record }: Attacher, route = ''): string 
   return `${baseOf(attachment)}/uploads${route}?${query}`;
 }
 
-export function originalUrl(attacher: Attacher, { held, reference, file }: FieldItem): string | null {
+export function originalUrl(
+  attacher: Attacher,
+  { held, reference, file, foreignUrl }: FieldItem,
+): string | null {
+  if (foreignUrl) return foreignUrl;
   return held ? `${baseOf(attacher.attachment)}/uploads/${reference}/download` : versionedUrl(attacher, file);
 }
 
 export function previewUrl(attacher: Attacher, item: FieldItem, wanted?: string): string | null {
   const { file, held } = item;
   const { attachment } = attacher;
+  // Many image URLs have no extension.
+  if (item.foreignUrl) return WEB_IMAGE.test(file.type) || !file.name.includes('.') ? item.foreignUrl : null;
   const hasStyles = !held && !isQueued(file);
   const declared = wanted === undefined ? undefined : attachment.styles.get(wanted);
   const isPossible = declared ? attachment.canMake(declared, file) : attachment.canDraw(file);
@@ -41,8 +47,11 @@ export function previewUrl(attacher: Attacher, item: FieldItem, wanted?: string)
 }
 
 /** For a file that the server can draw and browsers cannot. */
-export function serverPreviewUrl(attacher: Attacher, { held, reference, file }: FieldItem): string | null {
-  if (WEB_IMAGE.test(file.type) || !attacher.attachment.canDraw(file)) return null;
+export function serverPreviewUrl(
+  attacher: Attacher,
+  { held, reference, file, foreignUrl }: FieldItem,
+): string | null {
+  if (foreignUrl || WEB_IMAGE.test(file.type) || !attacher.attachment.canDraw(file)) return null;
   return held ? uploadUrl(attacher, `/${reference}/preview`) : storedPreviewUrl(attacher, file);
 }
 

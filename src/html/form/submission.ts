@@ -5,6 +5,7 @@ import { TEXTS } from '../../attachment/format/index.js';
 import type { Attachment, Problem } from '../../attachment/model/index.js';
 import type { Editable } from '../../attachment/record/index.js';
 import {
+  clear,
   type Edit,
   type Entry,
   FileChanges,
@@ -14,6 +15,7 @@ import {
 } from '../../attachment/record/index.js';
 import { brand } from '../../shared.js';
 import type { Upload } from '../../upload/upload.js';
+import { FOREIGN_REFERENCE } from '../foreign.js';
 import { changesFor, type ItemFields, isMoved, isUnsound, touched } from './fields.js';
 
 /** What a form said of one attachment. */
@@ -48,6 +50,10 @@ export class Submission extends FileChanges {
   /** None for a form that came back as it was sent, so that nothing is written. */
   override editsFor(attacher: Editable): Edit[] {
     const edit = new FormEdit(attacher.attachment, this.submitted);
+    // A plain URL is no entry, so only clearing the column removes it.
+    const removesUrl =
+      'foreignUrl' in attacher && attacher.foreignUrl && this.submitted.items.get(FOREIGN_REFERENCE)?.remove;
+    if (removesUrl) return [clear(), edit];
     if (edit.incoming.length) return [edit];
     const look = (entries: readonly Entry[]) => entries.map((each) => [referenceOf(each), each.data]);
     const { entries } = attacher;
