@@ -23,13 +23,16 @@ interface HandlerOptions<M extends ModelClass = ModelClass, Locals = unknown> ex
 /** `locals` is passed on to `authorize`. */
 export type Handler<Locals = unknown> = (request: Request, locals?: Locals) => Promise<Response>;
 
+/** The handler under each method's name, for a Next.js route to export. */
+type Methods<Locals> = Record<'GET' | 'HEAD' | 'POST' | 'PATCH' | 'DELETE', Handler<Locals>>;
+
 /** The 404s for paths that are none of the handler's, which middleware passes on. */
 export const unrouted = shared('unroutedResponses', () => new WeakSet<Response>());
 
 /** Serves uploads, stored files and styles on demand. It rejects only for a fault of the server. */
 export function createHandler<M extends ModelClass, Locals = unknown>(
   options: HandlerOptions<M, Locals>,
-): Handler<Locals> {
+): Handler<Locals> & Methods<Locals> {
   const { authorize, maxSize, expiresIn } = options ?? {};
   if (typeof authorize !== 'function') {
     throw invalidOption('authorize', 'a function, such as (request, { isPublic }) => isPublic', authorize);
@@ -38,7 +41,7 @@ export function createHandler<M extends ModelClass, Locals = unknown>(
   const site = { models, base: baseOf(models, options.basePath), settings: { maxSize, expiresIn } };
   const downloads = checkDownloadOptions(options);
 
-  return async (request, locals) => {
+  const handle: Handler<Locals> = async (request, locals) => {
     const gate: Gate = async (question) => {
       const verdict = await authorize(request, { ...question, locals } as AuthorizeContext<M, Locals>);
       if (verdict === true) return undefined;
@@ -52,6 +55,7 @@ export function createHandler<M extends ModelClass, Locals = unknown>(
       throw error;
     }
   };
+  return Object.assign(handle, { GET: handle, HEAD: handle, POST: handle, PATCH: handle, DELETE: handle });
 }
 
 async function route(
