@@ -1,5 +1,5 @@
 // The page of the React specs. The server renders it and the browser hydrates it.
-import { createElement as h, StrictMode, useActionState, useState } from 'react';
+import { Activity, createElement as h, StrictMode, useActionState, useState } from 'react';
 import { Controller, useForm } from 'react-hook-form';
 import { StashField } from 'stash-magic/react';
 
@@ -48,5 +48,19 @@ function HookForm({ field: first }) {
   );
 }
 
-export const app = ({ kind, field }) =>
-  h(StrictMode, null, h(kind === 'hook' ? HookForm : ActionForm, { field }));
+/** Hides its form without unmounting it, as a router does with a page that the visitor has left. */
+function Page({ kind, field }) {
+  const [isShown, setShown] = useState(true);
+  return h(
+    'div',
+    null,
+    h(
+      Activity,
+      { mode: isShown ? 'visible' : 'hidden' },
+      h(kind === 'hook' ? HookForm : ActionForm, { field }),
+    ),
+    h('button', { type: 'button', onClick: () => setShown(!isShown) }, 'Navigate'),
+  );
+}
+
+export const app = (props) => h(StrictMode, null, h(Page, props));

@@ -129,6 +129,16 @@ test('a form that makes records is empty again after each save', async () => {
   assert.equal(storedNames(await Treasure.find(2)), ['a.png']);
 });
 
+test('a hidden form comes back without the uploads that were saved meanwhile', async () => {
+  const { page, Treasure } = await open('action', GALLERY);
+  await upload(page, 'photos', await picture('a.png'), await picture('b.png'));
+  await Treasure.create({ photos: [await item(page, 'a.png').getAttribute('data-ref')] });
+  await press(page, 'Navigate');
+  await press(page, 'Navigate');
+  await page.locator('[data-name="a.png"]').waitFor({ state: 'detached' });
+  assert.equal(await shownNames(page), ['b.png']);
+});
+
 test('the field of a refused record shows its error and keeps the files that passed', async () => {
   const validate = ({ originalName }) => originalName !== 'bad.png' || 'is unwanted';
   const { page, record, send } = await open('action', { ...GALLERY, validate });

@@ -20,6 +20,11 @@ export function defineElement(): void {
       if (value !== this.value) this.#restore(value);
     }
 
+    /** Takes out the uploads that have been saved or have expired. */
+    async discardUsed(): Promise<void> {
+      await this.#field?.discardUsed();
+    }
+
     connectedCallback() {
       this.#connection = new AbortController();
       const { signal } = this.#connection;
@@ -75,7 +80,7 @@ export function defineElement(): void {
       for (const input of this.querySelectorAll<HTMLInputElement>('.stash-item input')) {
         Object.assign(input, { defaultValue: input.value, defaultChecked: input.checked });
       }
-      void this.#field.discardUsed();
+      void this.discardUsed();
     }
   }
 

@@ -30,7 +30,7 @@ export interface StashFieldProps extends FieldProps {
   ref?: Ref<{ focus(): void }>;
 }
 
-type Host = HTMLElement & { value: string };
+type Host = HTMLElement & { value: string; discardUsed(): Promise<void> };
 
 /**
  * The upload widget. React renders its children once, for the server's HTML. After that they belong to the
@@ -120,6 +120,9 @@ function useValue(hostRef: { current: Host | null }, props: StashFieldProps, sig
     host.addEventListener('focusout', onFocusOut, { signal });
     return () => listening.abort();
   }, [hostRef, isLoaded, value, signature]);
+
+  // This also runs when a hidden form comes back, as one does in Next.js after a save that redirected.
+  useEffect(() => void (isLoaded && hostRef.current?.discardUsed()), [hostRef, isLoaded]);
 }
 
 function checked(props: StashFieldProps): StashFieldProps {
