@@ -112,6 +112,7 @@ export class StyleQueue implements BullmqQueue {
     // An answer shows that Redis has received all earlier jobs.
     await this.within(CLOSE_TIMEOUT, bull.count()).catch(() => {});
     await disconnect(bull);
+    await bull.close();
   }
 
   #unavailable(): StashError {

@@ -6,6 +6,7 @@ import { invalidOption, messageOf } from '../errors.js';
 interface BullConnection {
   client: Promise<{ status: string }>;
   close(force: boolean): Promise<void>;
+  on(event: 'error', listener: () => void): void;
 }
 
 const HASH_TAG = /^[^{]*\{[^}]+\}/;
@@ -52,7 +53,11 @@ export function connectionsOf(owner: { getBackend?(): object }): BullConnection[
 
 /** BullMQ's own `close` waits for ever for a Redis that is down. */
 export async function disconnect(owner: { getBackend?(): object }): Promise<void> {
-  for (const connection of connectionsOf(owner)) await connection.close(true);
+  for (const connection of connectionsOf(owner)) {
+    await connection.close(true);
+    // BullMQ 5 removes its listeners, and may then still emit the error of an unfinished handshake.
+    connection.on('error', () => {});
+  }
 }
 
 export function describeRedisError(error: unknown): string {
