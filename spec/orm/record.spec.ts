@@ -157,6 +157,29 @@ test('toJSON leaves out an attachment that was not selected, until it is assigne
   assert.equal(Treasure.new().toJSON(), { map: null, stamp: null, photos: [] });
 });
 
+test('a clone gets copies of the files, or is refused', async () => {
+  const { Treasure, db, bytes } = treasures({ map: {}, photos: { many: true } });
+  const source = await Treasure.create({ map: textFile('one', 'Q3.txt'), photos: [textFile('two')] });
+  const { id, ...columns } = source;
+  const copies = [
+    await Treasure.create({ ...source, id: undefined }),
+    await new Treasure(columns).save(),
+    await Object.assign(new Treasure(), columns).save(),
+  ];
+  const partial = await Treasure.create({ ...columns, map: null });
+  assert.equal([partial.map, partial.photos.length], [null, 1]);
+  assert.is((await partial.update(columns)).map, null);
+
+  const row = await db.selectFrom('treasures').selectAll().where('id', '=', id).executeTakeFirst();
+  for (const values of [row, source.toJSON()])
+    await failure('INVALID_UPLOAD', Treasure.create({ ...values, id: undefined }));
+  await source.destroy();
+  for (const copy of copies) {
+    assert.equal([copy.fileInfo('map').originalName, copy.photos.length], ['Q3.txt', 1]);
+    assert.is(String(bytes(`Treasure/${copy.id}/map.txt`)), 'one');
+  }
+});
+
 test('values cannot replace a method or the key', async () => {
   const { Treasure } = treasures();
   for (const body of ['{"save":1}', '{"__proto__":{"admin":true}}', '{"errors":[]}', '{"isNew":false}']) {

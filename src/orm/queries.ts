@@ -1,8 +1,16 @@
 import type { Id } from '../attachment/format/index.js';
 import { declarationOf, tenantSettings } from '../attachment/model/index.js';
 import { invalidOption, StashError, show } from '../errors.js';
+import {
+  databaseName,
+  generatedColumns,
+  hasTable,
+  isSameName,
+  type Lookup,
+  nameParts,
+  tableIdentity,
+} from './catalog.js';
 import type { Table } from './contract.js';
-import { hasTable, type Lookup, nameParts, tableIdentity } from './identity.js';
 import { rowHidden } from './read-back.js';
 import { internals } from './transactions/database.js';
 import type { SettingValues } from './transactions/settings.js';
@@ -81,20 +89,28 @@ export class Queries<Handle extends object> {
       // A folder must not be claimed for a table whose saves will be refused.
       if (scope && db.dialect === 'postgres')
         await db.within(scope, (on) => this.asTenant(on, () => this.checkVisible(on)));
-      return this.#names(statement, values);
+      return this.#lookup(statement, values);
     };
     return tableIdentity(this.table.name, db.dialect, lookup);
   }
 
   async hasTable(identity: string): Promise<boolean> {
     const { driver, dialect } = this.db;
-    return (
-      !driver.query || hasTable(identity, dialect, (statement, values) => this.#names(statement, values))
-    );
+    return !driver.query || hasTable(identity, dialect, this.#lookup);
   }
 
-  async #names(statement: string, values: string[] = []): Promise<string[]> {
+  databaseName(): Promise<string> {
+    return databaseName(this.db.dialect, this.#lookup);
+  }
+
+  /** Gives a test of whether the database computes a property of the row. */
+  async generatedColumns(): Promise<(property: string) => boolean> {
+    const columns = await generatedColumns(this.table.name, this.db.dialect, this.#lookup);
+    return (property) => columns.some((column) => isSameName(property, column));
+  }
+
+  readonly #lookup: Lookup = async (statement, values = []) => {
     const rows = await this.query(async (on) => this.db.driver.query?.(statement, values, on));
     return rows?.map(({ name }) => String(name)) ?? [];
-  }
+  };
 }

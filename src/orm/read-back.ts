@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Row } from '../attachment/format/index.js';
 import { StashError, show } from '../errors.js';
+import { isSameName } from './catalog.js';
 
 /** The codes of the errors that refuse a write which the database has accepted, or would. */
 export const REFUSALS = ['KEY_NOT_UNIQUE', 'ROW_HIDDEN', 'ROW_ALTERED', 'COLUMN_TOO_SHORT', 'COLUMN_MISSING'];
@@ -26,8 +27,7 @@ export function checkColumn(model: string, attr: string, written: unknown, row: 
   const kept = row[attr];
   if (isDeepStrictEqual(parsed(kept), parsed(written))) return;
   if (kept === undefined) {
-    const plain = (name: string) => name.replaceAll('_', '').toLowerCase();
-    const renamed = Object.keys(row).find((name) => plain(name) === plain(attr));
+    const renamed = Object.keys(row).find((name) => isSameName(name, attr));
     const fix = renamed ? `It has ${renamed}: give the attachment that name.` : 'Let its queries select it.';
     throw new StashError(
       'COLUMN_MISSING',

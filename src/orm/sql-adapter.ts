@@ -77,6 +77,7 @@ export function sqlAdapter<Handle extends object, R extends object>(
     tableName: (Model) => orm.table(Model).name,
     tableIdentity: async (Model) => rowsOf(Model).tableIdentity(),
     hasTable: async (Model, identity) => rowsOf(Model).hasTable(identity),
+    databaseName: async (Model) => rowsOf(Model).databaseName(),
     id: orm.id,
     read: orm.read,
     write: orm.write,
@@ -181,8 +182,8 @@ function commit<Handle extends object>(
     await change.afterWrite(id, (values) =>
       rows.writing(on, async () => {
         updated?.(await rows.update(id, values, on), on);
-        // Outside strict mode, MySQL cuts the longer text and carries on.
-        if (on && db.dialect === 'mysql') await rows.readBack(id, values, on, false);
+        // An update has triggers of its own, and MySQL may cut the longer text.
+        if (on) await rows.readBack(id, values, on, false);
       }),
     );
     reachedCommit = !scope;

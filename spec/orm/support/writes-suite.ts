@@ -116,8 +116,22 @@ export function writesSuite(
       const { Treasure, files, sql, transaction } = await setUp(dialect, triggers[dialect]);
       const record = await Treasure.create({ name: 'a' });
       await transaction(() => failure('ROW_ALTERED', record.addFiles('photos', [one()])));
+      await failure('ROW_ALTERED', Treasure.create({ map: one() }));
       await failure('ROW_ALTERED', record.update({ name: 'b', map: one() }));
       assert.equal([await sql('select name from treasures'), await files()], [[{ name: 'a' }], {}]);
+    });
+
+    test(`duplicate copies all but the key and generated columns on ${dialect}`, async () => {
+      const kind = dialect === 'sqlite' ? 'virtual' : 'stored';
+      const generated = `alter table treasures add double_size integer generated always as (map_size * 2) ${kind}`;
+      const { Treasure, files, sql } = await setUp(dialect, [generated]);
+      const { id } = await Treasure.create({ name: 'a', map_size: 4, map: one() });
+      await Treasure.duplicate(Treasure.from({ id }), { name: 'b' });
+      assert.equal(await sql('select name, double_size from treasures where id = 2'), [
+        { name: 'b', double_size: 8 },
+      ]);
+      assert.equal(await files(), { 'Treasure/1/map.txt': 'one', 'Treasure/2/map.txt': 'one' });
+      await failure('INVALID_OPTION', Treasure.duplicate(Treasure.new()));
     });
 
     test(`a renamed table is gone, though a view has its name, on ${dialect}`, async () => {
@@ -128,6 +142,7 @@ export function writesSuite(
         await adapter.hasTable(Treasure, `${schema}hoards`),
       ];
       await transaction(async () => {
+        assert.match(await adapter.databaseName(Treasure), /test_\d+(\.sqlite)?$/);
         assert.is(await adapter.tableIdentity(Treasure), `${schema}treasures`);
         assert.equal(await exist(), [true, false]);
         assert.not(await adapter.hasTable(Treasure, `no'such".table`));

@@ -59,5 +59,6 @@ function tableOf(kysely: UntypedDb, table: string, key: string): RecordTable<Unt
 function compiledName(kysely: UntypedDb, table: string): string {
   const node = kysely.selectFrom(table).selectAll().toOperationNode().from?.froms[0];
   if (node?.kind !== 'TableNode') return sql`${sql.table(table)}`.compile(kysely).sql;
-  return sql`${{ toOperationNode: () => node }}`.compile(kysely.withoutPlugins()).sql;
+  return sql`${{ expressionType: undefined, toOperationNode: () => node }}`.compile(kysely.withoutPlugins())
+    .sql;
 }

@@ -3,6 +3,8 @@ import type { Row } from '../../attachment/format/index.js';
 import { declarationOf } from '../../attachment/model/index.js';
 import { invalidOption, StashError, show } from '../../errors.js';
 import { Upload } from '../../upload/upload.js';
+import { attachmentNames, hasFiles } from '../files.js';
+import { markAsSource, SOURCE } from './copy.js';
 
 const fieldsByClass = new WeakMap<object, string[]>();
 
@@ -25,6 +27,7 @@ export class Columns {
       this.#put(column, value);
       this.#assigned.add(column);
     }
+    if (Object.hasOwn(values, SOURCE)) Reflect.set(this.record, SOURCE, Reflect.get(values, SOURCE));
   }
 
   /** Stores a row as the database holds it. An attachment's text stays behind its accessor. */
@@ -36,7 +39,7 @@ export class Columns {
 
   /** Leaves the properties alone, since they may have been changed again during the write. */
   markSaved(values: Row): void {
-    this.saved = { ...this.saved, ...(snapshot({ ...values }) as Row) };
+    this.#setSaved({ ...this.saved, ...(snapshot({ ...values }) as Row) });
   }
 
   /** Takes the row that an insert of `sent` gave, but keeps what has been assigned meanwhile. */
@@ -57,7 +60,7 @@ export class Columns {
         const isUntouched = isDeepStrictEqual(Reflect.get(this.record, column), value);
         if (isUntouched && !this.#assigned.has(column)) Reflect.deleteProperty(this.record, column);
       }
-      this.saved = saved;
+      this.#setSaved(saved);
     };
   }
 
@@ -79,6 +82,14 @@ export class Columns {
     throw new StashError(
       'UNKNOWN_ATTACHMENT',
       `${this.record.constructor.name}'s ${stray} was given a file, but is not among its attachments. Declare it.`,
+    );
+  }
+
+  #setSaved(saved: Row | undefined): void {
+    this.saved = saved;
+    markAsSource(
+      this.record,
+      attachmentNames(this.record.constructor).some((attr) => hasFiles(saved?.[attr])),
     );
   }
 

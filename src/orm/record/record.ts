@@ -12,6 +12,7 @@ import type { RecordTable } from '../contract.js';
 import { Rows } from '../rows.js';
 import { type SqlAdapter, sqlAdapter } from '../sql-adapter.js';
 import { Columns } from './columns.js';
+import { copyOtherFiles, SOURCE } from './copy.js';
 import { RowWriter } from './row-writer.js';
 import type { RecordClass } from './types.js';
 
@@ -46,6 +47,23 @@ export function recordClass<Selected, Values, Handle extends object>(
       return this.new(values).save();
     }
 
+    static async duplicate(record: TableRecord, values: object = {}) {
+      const id = #writer in Object(record) ? record.#id : undefined;
+      if (id === undefined)
+        throw invalidOption("duplicate()'s first argument", `a saved ${this.name}`, record);
+      // The record's own query may have left out columns, or added relations.
+      const rows = new Rows(table, this);
+      const row = await rows.find(id);
+      if (!row) throw recordGone(rows.name, id);
+      const isGenerated = await rows.generatedColumns();
+      const columns = Object.entries(row).filter(
+        ([name]) => name !== key && !record.#columns.isAttachment(name) && !isGenerated(name),
+      );
+      const copy = this.new({ ...Object.fromEntries(columns), ...values });
+      copyOtherFiles(copy, this.from(row));
+      return copy.save();
+    }
+
     static from(row: Row) {
       if (row?.[key] == null) throw invalidOption("from()'s row", `selected with its key, ${show(key)}`, row);
       const record = new this();
@@ -60,6 +78,10 @@ export function recordClass<Selected, Values, Handle extends object>(
 
     static async *all(options: { from?: Id; batchSize?: number } = {}) {
       for await (const row of new Rows(table, this).all(options)) yield this.from(row);
+    }
+
+    set [SOURCE](source: object) {
+      if (this.isNew) copyOtherFiles(this, source);
     }
 
     get errors() {

@@ -25,6 +25,8 @@ type Self<T> = new () => T;
 export interface RecordStatics<Row, Values> {
   'new'<T>(this: Self<T>, values?: Partial<Values>): T;
   create<T>(this: Self<T>, values?: Values): Promise<T>;
+  /** Saves a new row with the saved columns and files of `record`, and `values` on top. */
+  duplicate<T>(this: Self<T>, record: NoInfer<T>, values?: Partial<Values>): Promise<T>;
   find<T>(this: Self<T>, id: Id): Promise<T | null>;
   /** Every record in key order, read in batches. */
   all<T>(this: Self<T>, options?: { from?: Id; batchSize?: number }): AsyncIterable<T>;

@@ -51,3 +51,37 @@ export async function hasTable(identity: string, dialect: Dialect, lookup: Looku
     ignoresCase ? name.toLowerCase() === identity.toLowerCase() : name === identity,
   );
 }
+
+export async function databaseName(dialect: Dialect, lookup: Lookup): Promise<string> {
+  const statements = {
+    postgres: 'select current_database()::text as name',
+    mysql: 'select database() as name',
+    sqlite: 'select file as name from pragma_database_list where seq = 0',
+  };
+  return (await lookup(statements[dialect]))[0] ?? '';
+}
+
+/** The columns that an insert may not set. */
+export function generatedColumns(name: string, dialect: Dialect, lookup: Lookup): Promise<string[]> {
+  if (dialect === 'postgres') {
+    const statement = `select attname::text as name from pg_attribute
+      where attrelid = to_regclass($1::text) and (attgenerated <> '' or attidentity = 'a')`;
+    return lookup(statement, [name]);
+  }
+  // Only PostgreSQL's statements take values, so the names go as hex.
+  const [table, schema] = nameParts(name)
+    .toReversed()
+    .map((part) => `x'${Buffer.from(part).toString('hex')}'`);
+  if (dialect === 'sqlite')
+    return lookup(
+      `select name from pragma_table_xinfo(cast(${table} as text), cast(${schema ?? "'main'"} as text)) where hidden > 1`,
+    );
+  return lookup(`select concat(column_name) as name from information_schema.columns
+    where table_schema = ${schema ?? 'database()'} and table_name = ${table} and generation_expression <> ''`);
+}
+
+/** Whether a row's property stands for a column, as `coverImage` does for `cover_image`. */
+export function isSameName(property: string, column: string): boolean {
+  const plain = (name: string) => name.replaceAll('_', '').toLowerCase();
+  return plain(property) === plain(column);
+}

@@ -1,0 +1,27 @@
+import { copyFilesFrom } from '../../attachment/save/index.js';
+import { attachmentNames, filesOf } from '../files.js';
+
+/**
+ * Attachments are accessors of the class, so `{ ...record }` leaves them out. A record with files has this
+ * property too, which the spread keeps, and a new record that is given it copies the files.
+ */
+export const SOURCE = Symbol.for('stash-magic.source');
+
+export function markAsSource(record: object, hasFiles: boolean): void {
+  if (!hasFiles) Reflect.deleteProperty(record, SOURCE);
+  else
+    Object.defineProperty(record, SOURCE, {
+      get: () => record,
+      set() {},
+      enumerable: true,
+      configurable: true,
+    });
+}
+
+/** Attachments that the copy was given a value for, even `null`, are left as they are. */
+export function copyOtherFiles(copy: object, source: object): void {
+  const given = filesOf(copy).unsaved();
+  const theirs = attachmentNames(source.constructor);
+  for (const attr of attachmentNames(copy.constructor))
+    if (theirs.includes(attr) && !given.includes(attr)) copyFilesFrom(copy, source, attr);
+}
