@@ -1,7 +1,10 @@
+import { readFileSync } from 'node:fs';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
+import { corpusPath, corpusTest } from '../support/corpus.js';
 import { assertQuarters, readImage } from '../support/images.js';
 import { bytesOf, imageFile, textFile } from '../support/treasures.js';
+import { quartersClip } from '../video/support.js';
 import { elementsOf, formOf, itemsOf, send } from './browser.js';
 import { scratchFolders } from './scratch.js';
 import { bodyOf, site } from './site.js';
@@ -45,6 +48,23 @@ test('a stored one is shown whole despite its crop, and only to someone who may 
   await assertWholeScan(await get(url, { cookie: 'a=1' }));
   assert.match(previewIn(record.fileField('map')), 'map.out.png');
   await assertWholeScan(await get(previewIn(record.fileField('stamp')), { cookie: 'a=1' }));
+});
+
+test('a video is previewed by its poster', async () => {
+  const response = await previewOf(site(), await quartersClip('clip.mp4', '-pix_fmt yuv420p'));
+  assertQuarters(await readImage(await bodyOf(response)));
+});
+
+corpusTest('a HEIC, a raw file and a PDF are drawn, and the images have a size to crop by', async () => {
+  const sizes = {
+    'heic/IMG_5195.HEIC': '2566x3313',
+    'wider/canon.dng': '1224x816',
+    'documents/fixture.pdf': null,
+  };
+  for (const [path, size] of Object.entries(sizes)) {
+    const { headers } = await previewOf(site(), new File([readFileSync(corpusPath(path))], path));
+    assert.equal([headers.get('content-type'), headers.get('stash-original-size')], ['image/jpeg', size]);
+  }
 });
 
 test('what cannot or may not be drawn has no preview', async () => {

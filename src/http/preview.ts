@@ -1,7 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import type { StoredFile } from '../attachment/format/index.js';
 import type { Attachment } from '../attachment/model/index.js';
-import { type Attacher, examine } from '../attachment/record/index.js';
+import { type Attacher, examine, renderStyles } from '../attachment/record/index.js';
 import { findHeld, heldUpload, isIdentifier } from '../attachment/staging/index.js';
 import { savedFile } from '../attachment/styles/index.js';
 import { hasCode, StashError } from '../errors.js';
@@ -23,7 +23,8 @@ export async function sendHeldPreview(attachment: Attachment, identifier: string
   try {
     const { name = '', type = '' } = (await findHeld(holdingPlaces, identifier)).label;
     const said = { name, type, size: 0 };
-    if (!attachment.canDraw(said)) return noPreview();
+    // By the type alone, where it is known, so that a large archive is not fetched.
+    if (type && !attachment.model.engine.reads(type)) return noPreview();
     return await withScratch(async (scratch) => {
       const path = scratch.file();
       const received = await receive(
@@ -58,19 +59,18 @@ export async function sendStoredPreview(attacher: Attacher, file: StoredFile, ga
   return original.use(async (source) => draw(attachment, await source(), file)).catch(noPreviewFor);
 }
 
-function draw(
-  { model, options, limits }: Attachment,
-  source: Source,
-  { width, height }: StoredFile,
-): Promise<Response> {
+function draw(attachment: Attachment, source: Source, { width, height }: StoredFile): Promise<Response> {
+  const { options } = attachment;
+  const steps = [...defaultSteps(options), ...stepsOf(GEOMETRY, undefined)];
+  const time = typeof options.posterTime === 'number' ? options.posterTime : undefined;
   return withScratch(async (scratch) => {
-    const path = scratch.file('jpg');
-    const steps = [...defaultSteps(options), ...stepsOf(GEOMETRY, undefined)];
-    await model.engine.render({
+    const rendered = await renderStyles(
+      attachment,
       source,
-      outputs: [{ path, format: 'jpeg', steps }],
-      timeout: limits.timeout,
-    });
+      [{ name: 'preview.jpg', format: 'jpeg', steps, time }],
+      scratch,
+    );
+    const [path = ''] = rendered.values();
     const headers = {
       'content-type': 'image/jpeg',
       'cache-control': 'private, max-age=600',

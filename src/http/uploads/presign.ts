@@ -2,6 +2,7 @@ import type { ModelClass } from '../../attachment/model/index.js';
 import { heldKey, reserveUpload } from '../../attachment/staging/index.js';
 import { hasCode, invalidOption, StashError } from '../../errors.js';
 import { cleanName, typeOfName } from '../../upload/names.js';
+import { UNKNOWN_TYPE } from '../../upload/sniff/types.js';
 import { Destination, type UploadOptions } from './destination.js';
 
 interface PresignOptions extends UploadOptions {
@@ -54,7 +55,9 @@ export async function presignUpload(
   if (size !== undefined && size > maxSize) throw destination.tooLarge(maxSize);
 
   const name = cleanName(options.name);
-  const identifier = await reserveUpload([storage], { name, type: typeOfName(name ?? '') }, holdOptions);
+  const type = typeOfName(name ?? '');
+  const label = { name, type: type === UNKNOWN_TYPE ? undefined : type };
+  const identifier = await reserveUpload([storage], label, holdOptions);
   const key = heldKey(identifier);
   const expiresIn = Math.min(options.expiresIn ?? PRESIGNED_FOR, PRESIGNED_FOR);
 
