@@ -48,7 +48,7 @@ export class Card {
     }
   }
 
-  /** Brings everything in line with the item, which is number `position` of `count`. */
+  /** Shows the state of the item, which is number `position` of `count`. */
   render(position: number, count: number): void {
     this.item.picture.onChange = () => this.render(position, count);
     const { say, many } = this.settings;

@@ -45,7 +45,7 @@ export function part<T extends Element = HTMLElement>(parent: ParentNode, select
   return found;
 }
 
-/** Marks what the script made, so that a copy of the page from a history cache can be upgraded afresh. */
+/** Marks what the script made, so that a copy of the page from a history cache can be upgraded again. */
 export function added<T extends HTMLElement>(element: T): T {
   element.dataset.added = '';
   return element;

@@ -12,7 +12,7 @@ import { isUsed } from './upload/status.js';
 import { SubmitGuard } from './upload/submit-guard.js';
 import { upload } from './upload/transport.js';
 
-/** Runs one field. Each action changes the items, and `render` then brings the page in line. */
+/** Runs one field. Each action changes the items, and `render` then updates the page. */
 export class Field {
   readonly chooser: HTMLInputElement;
   readonly #list: HTMLElement;
@@ -35,7 +35,7 @@ export class Field {
     this.#list = part(fieldset, '.stash-items');
     this.#shell = new Shell(fieldset, this.chooser, this.#settings);
     for (const element of this.#list.querySelectorAll<HTMLElement>('.stash-item'))
-      this.#adopt(new Item(element));
+      this.#addCard(new Item(element));
     for (const item of this.#items) if (!item.isStored) item.showFraming();
     host.dataset.ready = '';
   }
@@ -60,7 +60,7 @@ export class Field {
     for (const item of this.#items) if (item.transfer) item.discard();
   }
 
-  /** Takes out the uploads that the server no longer holds. */
+  /** Removes the uploads that the server no longer holds. */
   async discardUsed(): Promise<void> {
     const held = this.#items.filter(({ isStored, transfer, failure }) => !isStored && !transfer && !failure);
     const used = await Promise.all(
@@ -78,12 +78,12 @@ export class Field {
     return this.#cards.map(({ item }) => item);
   }
 
-  #adopt(item: Item): Card {
+  #addCard(item: Item): Card {
     const card: Card = new Card(item, this.#settings, {
       move: (by) => this.#move(item, by),
-      frame: (kind) => this.#frame(item, kind),
+      frame: (kind) => this.#editFraming(item, kind),
       remove: () => this.#remove(card),
-      restore: () => this.#mark(item, false),
+      restore: () => this.#setRemoved(item, false),
       retry: () => this.#send(card),
     });
     this.#cardOf.set(item.element, card);
@@ -103,9 +103,9 @@ export class Field {
         for (const older of this.#items) if (older.transfer || older.failure) older.discard();
       }
       this.#list.append(item.element);
-      void this.#send(this.#adopt(item));
+      void this.#send(this.#addCard(item));
     }
-    if (!many && files[1]) this.#tell(this.#settings.say('tooMany', { name: files[1].name, max: 1 }));
+    if (!many && files[1]) this.#showNotice(this.#settings.say('tooMany', { name: files[1].name, max: 1 }));
   }
 
   async #send({ item, progress }: Card): Promise<void> {
@@ -114,13 +114,13 @@ export class Field {
     const { many } = this.#settings;
     const others = () => this.#items.filter((other) => other !== item);
     item.failure = checkFile(file, many ? others().filter(({ counts }) => counts).length : 0, this.#settings);
-    if (item.failure) return this.#tell();
+    if (item.failure) return this.#showNotice();
 
     item.transfer = new AbortController();
     const { signal } = item.transfer;
     const onProgress = (fraction: number) => progress.setAttribute('value', String(fraction));
     onProgress(0);
-    this.#tell();
+    this.#showNotice();
     try {
       item.hold(await upload(file, this.#settings, { signal, onProgress }));
       if (!many) for (const older of others()) if (!older.isStored) older.discard();
@@ -129,17 +129,17 @@ export class Field {
       item.failure = describeFailure(error, file, this.#settings);
     }
     item.transfer = undefined;
-    if (!item.failure) this.#report('uploaded', item);
+    if (!item.failure) this.#announceChange('uploaded', item);
     this.#guard.resume(this.#items);
     this.#render();
   }
 
   #remove(card: Card): void {
     const { item } = card;
-    // Whoever takes a file out is not done with the form, so it must not go off by itself.
+    // A visitor who removes a file is still editing, so a waiting form must not be submitted.
     this.#guard.release();
     if (item.isStored) {
-      this.#mark(item, true);
+      this.#setRemoved(item, true);
       return;
     }
     const cards = this.#cards;
@@ -149,12 +149,12 @@ export class Field {
     (neighbour ?? this.chooser).focus();
   }
 
-  #mark(item: Item, removed: boolean): void {
+  #setRemoved(item: Item, removed: boolean): void {
     item.isRemoved = removed;
     this.#changed(removed ? 'removed' : 'restored', item);
   }
 
-  /** It is the neighbour that moves, since an element loses the focus when it does. */
+  /** Moves the neighbour instead, since a moved element loses the focus. */
   #move(item: Item, by: 1 | -1): void {
     const neighbour = this.#items[this.#items.indexOf(item) + by]?.element;
     if (!neighbour) return;
@@ -163,17 +163,17 @@ export class Field {
     this.#changed('moved', item);
   }
 
-  async #frame(item: Item, kind: Framing): Promise<void> {
+  async #editFraming(item: Item, kind: Framing): Promise<void> {
     if (this.#isEditing) return;
     this.#isEditing = true;
     this.#guard.release();
-    this.#tell();
+    this.#showNotice();
     item.element.ariaBusy = 'true';
     try {
       if (await editFraming(item, kind, this.#settings)) this.#changed();
     } catch (error) {
       console.error(error);
-      this.#tell(this.#settings.say('cannotEdit', { name: item.name }));
+      this.#showNotice(this.#settings.say('cannotEdit', { name: item.name }));
     }
     item.element.ariaBusy = null;
     this.#isEditing = false;
@@ -182,27 +182,27 @@ export class Field {
   #onSubmit(event: SubmitEvent): void {
     if (event.target !== this.chooser.form) return;
     const obstacle = this.#guard.check(event, this.#items);
-    this.#tell();
+    this.#showNotice();
     if (obstacle?.failure) this.#cardOf.get(obstacle.element)?.focus();
     if (obstacle) this.#shell.revealNotice();
   }
 
-  #changed(news?: TextKey, item?: Item): void {
+  #changed(announcement?: TextKey, item?: Item): void {
     this.#notice = undefined;
-    this.#report(news, item);
+    this.#announceChange(announcement, item);
   }
 
-  #report(news?: TextKey, item?: Item): void {
+  #announceChange(announcement?: TextKey, item?: Item): void {
     this.#render();
-    if (news && item) {
+    if (announcement && item) {
       const place = { position: this.#items.indexOf(item) + 1, count: this.#items.length };
-      this.#shell.announce(this.#settings.say(news, { name: item.name, ...place }));
+      this.#shell.announce(this.#settings.say(announcement, { name: item.name, ...place }));
     }
     this.host.dispatchEvent(new Event('change', { bubbles: true }));
   }
 
   /** Renders, with a notice that stays until the visitor's next action. */
-  #tell(notice?: string): void {
+  #showNotice(notice?: string): void {
     this.#notice = notice;
     this.#render();
   }

@@ -12,7 +12,7 @@ export interface Failure {
 /** One file in the field. Its inputs are the only record of what the form will send. */
 export class Item {
   readonly picture: Picture;
-  /** Set while the file is on its way. */
+  /** Set while the file is uploading. */
   transfer?: AbortController;
   failure?: Failure;
   /** The names that a new file's inputs get once it has an identifier. Until then they send nothing. */
@@ -63,7 +63,7 @@ export class Item {
     return this.element.querySelector(`input[data-field="${field}"]`);
   }
 
-  /** A replacement keeps the title and other text that stood in the form. */
+  /** A replacement keeps the title and other text that was in the form. */
   copyText(from: Element | null): void {
     for (const source of from?.querySelectorAll<HTMLInputElement>('.stash-text input') ?? []) {
       const target = this.input(source.dataset.field ?? '');

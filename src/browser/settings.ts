@@ -3,7 +3,7 @@ import { humanSize, type Say, translate } from './text.js';
 
 export type Settings = ReturnType<typeof settingsOf>;
 
-/** What the server wrote on the element, over what `configure` was given. */
+/** The element's data attributes, which override the options of `configure`. */
 export function settingsOf(host: HTMLElement) {
   const { dataset } = host;
   const text = JSON.parse(dataset.text ?? '{}');

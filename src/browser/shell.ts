@@ -41,7 +41,7 @@ export class Shell {
     setTimeout(() => line.remove(), ANNOUNCED_FOR);
   }
 
-  /** The server's messages were about the files that it was sent. */
+  /** The server's messages no longer apply once other files are chosen. */
   clearErrors(): void {
     part(this.fieldset, '.stash-errors').replaceChildren();
     this.chooser.removeAttribute('aria-invalid');

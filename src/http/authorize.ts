@@ -4,7 +4,7 @@ import type { ModelClass } from '../attachment/model/index.js';
 type Read<M> = M extends ModelClass
   ? {
       action: 'read';
-      /** Whether the file's storage gives lasting URLs. */
+      /** Whether the file's storage gives permanent URLs. */
       isPublic: boolean;
       model: M;
       record: InstanceType<M>;
@@ -30,5 +30,5 @@ export type AuthorizeContext<M extends ModelClass = ModelClass, Locals = unknown
 /** Only `true` allows. A `Response`, such as a redirect to a login page, is sent as it is. */
 export type Verdict = boolean | Response | null | undefined;
 
-/** Asks `authorize`, and gives the answer to a request that may not go on. */
+/** Asks `authorize`, and gives the response if it refuses. */
 export type Gate = (question: Question<ModelClass>) => Promise<Response | undefined>;

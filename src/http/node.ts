@@ -45,7 +45,7 @@ function lazyBody(incoming: IncomingMessage) {
       },
       { highWaterMark: 0 },
     );
-  // Left to itself, Node would read all of an upload that has been turned away.
+  // Otherwise Node would read the whole body of a refused upload.
   const stop = (answered: boolean) => {
     if (source || (answered && !incoming.complete)) (source ?? nodeSource(incoming)).stop();
   };

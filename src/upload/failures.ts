@@ -7,7 +7,7 @@ export function fileError(path: string, cause: unknown): StashError {
   return new StashError('FILE_UNREADABLE', `Cannot attach ${path}: ${messageOf(cause)}.`, { cause });
 }
 
-/** A source that breaks is the visitor's doing, unless it is a file on this machine. */
+/** A source that breaks gives a validation error, unless it is a file on this machine. */
 export function sourceError(cause: unknown): StashError {
   if (cause instanceof StashError) return cause;
   const { syscall, path } = Object(cause) as NodeJS.ErrnoException;

@@ -21,7 +21,7 @@ export function typeOfName(name: string): string {
 /** A client's file name made fit to store and show: no folder, nothing invisible, at most 255 bytes. */
 export function cleanName(name: string | undefined): string | undefined {
   const base = name?.split(/[/\\]/).at(-1) ?? '';
-  // Normalising is quadratic in a run of accents, so the middle of a huge name goes first.
+  // Normalising is quadratic in a run of accents, so the middle of a huge name is cut out first.
   const bounded = base.length > 2048 ? base.slice(0, 1024) + base.slice(-1024) : base;
   const visible = trimName(bounded.replace(INVISIBLE, '').normalize('NFC'));
   if (Buffer.byteLength(visible) <= MAX_NAME_BYTES) return visible || undefined;

@@ -21,7 +21,7 @@ export interface Received {
 }
 
 /** Sources of known size are on this machine, and take turns to bound memory. A visitor's stream never waits. */
-const localTurn = limiter(8);
+const localQueue = limiter(8);
 /** A smaller file is streamed as quickly, and may be one whose size is wrong, as under /proc. */
 const COPIED_FROM = 1_000_000;
 
@@ -32,7 +32,7 @@ export function receive(upload: Upload, path: string, limits: ReceiveLimits): Pr
   const run = async () => Object.assign(details, await transfer());
   // The library's own file was reported when it arrived.
   const start = () => (upload.file?.isOwn ? run() : traced('receive', details, run));
-  return upload.size === undefined ? start() : localTurn(start);
+  return upload.size === undefined ? start() : localQueue(start);
 }
 
 /** Links or copies a local file inside the kernel. Gives nothing if it cannot: streaming then names the cause. */
@@ -58,7 +58,7 @@ async function cloneFile(upload: Upload, path: string, limits: ReceiveLimits): P
 async function receiveNow(upload: Upload, path: string, limits: ReceiveLimits): Promise<Received> {
   const release = new AbortController();
   try {
-    const source = await arrival(openSource(upload, release.signal), limits.timeout);
+    const source = await waitForSource(openSource(upload, release.signal), limits.timeout);
     if ((source.size ?? upload.size ?? 0) > limits.maxSize) throw tooLarge(limits.maxSize);
     const size = await writeTo(path, (file) => copy(source.body, file, limits));
     return { size, name: source.name ?? upload.name, type: source.type ?? upload.type };
@@ -90,7 +90,7 @@ async function copy(body: Readable, file: FileHandle, { maxSize, timeout }: Rece
   const chunks = body[Symbol.asyncIterator]();
   let size = 0;
   for (;;) {
-    const { done, value } = await arrival(chunks.next(), timeout);
+    const { done, value } = await waitForSource(chunks.next(), timeout);
     if (done) break;
     try {
       const bytes = toBytes(value);
@@ -111,7 +111,7 @@ async function copy(body: Readable, file: FileHandle, { maxSize, timeout }: Rece
 }
 
 /** Waits for the source alone, so that a slow disk is never taken for a stalled visitor. */
-function arrival<T>(next: Promise<T>, timeout: number): Promise<T> {
+function waitForSource<T>(next: Promise<T>, timeout: number): Promise<T> {
   const stalled = () =>
     new StashError('UPLOAD_FAILED', `The upload stalled: no bytes arrived for ${timeout} ms.`);
   return withTimeout(

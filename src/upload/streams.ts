@@ -19,7 +19,7 @@ export function isStream(value: unknown): value is AnyStream {
   return typeof stream?.pipe === 'function' && typeof stream.on === 'function';
 }
 
-/** Holds a stream from assignment to save, and hands it over only if all its bytes are still in it. */
+/** Keeps a stream from assignment to save. Opening it fails if any of it has been read. */
 export function openOnce(stream: AnyStream): () => Promise<{ body: Readable }> {
   const source = 'getReader' in stream ? stream : toReadable(stream);
   let failure: unknown;
@@ -35,7 +35,7 @@ export function openOnce(stream: AnyStream): () => Promise<{ body: Readable }> {
   };
 }
 
-/** Streams of other libraries cannot say whether they were read, so they are tapped at once. */
+/** Streams of other libraries cannot say whether they were read, so they are wrapped at once. */
 function toReadable(stream: NodeJS.ReadableStream): Readable {
   if (stream instanceof Readable) return stream;
   const state = (stream as { _readableState?: { dataEmitted?: boolean; endEmitted?: boolean } })

@@ -102,7 +102,7 @@ export function streamUpload(stream: AnyStream, { name, type }: Labels = {}): Up
   return new Upload({ name: name || fileName, type, open: openOnce(stream) });
 }
 
-/** Base64 or a `data:` URI. A fault in it is the visitor's, so it waits for validation. */
+/** Base64 or a `data:` URI. Bad text is the visitor's mistake, so validation reports it. */
 export function encodedUpload(text: string, { name, type }: Labels = {}): Upload {
   try {
     const data = isDataUri(text) ? parseDataUri(text) : { bytes: decodeBase64(text) };

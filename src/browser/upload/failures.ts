@@ -2,7 +2,7 @@ import type { Failure } from '../item.js';
 import type { Settings } from '../settings.js';
 import { Refusal } from './request.js';
 
-/** What can be told before a byte is sent. `others` is how many files the field has besides. */
+/** The checks that need no upload. `others` is the number of the field's other files. */
 export function checkFile({ name, size }: File, others: number, settings: Settings): Failure | undefined {
   const { say, maxSize, maxCount } = settings;
   if (size > maxSize)

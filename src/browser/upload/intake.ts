@@ -1,4 +1,4 @@
-/** Hands over the files that are chosen in, dropped on or pasted into a field. */
+/** Calls `take` with the files that are chosen in, dropped on or pasted into a field. */
 export function watchForFiles(
   host: HTMLElement,
   chooser: HTMLInputElement,
@@ -8,12 +8,12 @@ export function watchForFiles(
   const isOpen = () => !chooser.matches(':disabled') && !host.querySelector('dialog');
   const takeChosen = () => {
     const files = [...(chooser.files ?? [])];
-    // Or else the form would send them a second time.
+    // Otherwise the form would send them a second time.
     chooser.value = '';
     if (files.length) take(files);
   };
   chooser.addEventListener('change', takeChosen, { signal });
-  // The visitor may have been quicker than the script.
+  // The visitor may have chosen a file before the script loaded.
   takeChosen();
 
   const onDrag = (event: DragEvent) => {

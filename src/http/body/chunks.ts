@@ -15,7 +15,7 @@ export interface BodyLimits {
   oversized?(): Error;
 }
 
-const LINGER = { bytes: 1_000_000, milliseconds: 5000 };
+const DRAIN_LIMITS = { bytes: 1_000_000, milliseconds: 5000 };
 
 /** By shape, because frameworks bring `Request` classes of their own. */
 export function rawRequest(input: unknown): Request | IncomingMessage | undefined {
@@ -60,7 +60,7 @@ export async function* chunksOf(
   try {
     checkSize(Number(headerOf(request, 'content-length')));
     for (let size = 0; ; ) {
-      const chunk = await arrival(unlessAborted(signal, source.next()), timeout);
+      const chunk = await nextChunk(unlessAborted(signal, source.next()), timeout);
       if (!chunk) return;
       size += chunk.length;
       checkSize(size);
@@ -89,7 +89,7 @@ export function nodeSource(request: IncomingMessage): Source {
   const chunks = request.iterator({ destroyOnReturn: false });
   return {
     next: async () => (await chunks.next()).value,
-    stop: () => void linger(request, chunks),
+    stop: () => void drain(request, chunks),
   };
 }
 
@@ -99,18 +99,18 @@ function webSource(request: Request): Source {
 }
 
 /** Closing at once would reset the connection before a client that is still sending has read the answer. */
-async function linger(request: IncomingMessage, chunks: AsyncIterator<Uint8Array>): Promise<void> {
+async function drain(request: IncomingMessage, chunks: AsyncIterator<Uint8Array>): Promise<void> {
   if (request.readableEnded || request.destroyed) return;
-  const timer = setTimeout(() => request.destroy(), LINGER.milliseconds).unref();
+  const timer = setTimeout(() => request.destroy(), DRAIN_LIMITS.milliseconds).unref();
   request.once('close', () => clearTimeout(timer));
-  for (let skipped = 0; skipped < LINGER.bytes; ) {
+  for (let skipped = 0; skipped < DRAIN_LIMITS.bytes; ) {
     const next = await chunks.next().catch(() => undefined);
     if (!next || next.done) return clearTimeout(timer);
     skipped += next.value.length;
   }
 }
 
-function arrival<T>(next: Promise<T>, timeout: number): Promise<T> {
+function nextChunk<T>(next: Promise<T>, timeout: number): Promise<T> {
   const stalled = () =>
     new RequestError('REQUEST_TIMEOUT', `The request stalled: no bytes arrived for ${timeout} ms.`);
   const broke = (cause: unknown) => {

@@ -102,7 +102,7 @@ function read(response: IncomingMessage, url: URL): Opened {
   return { body, name, type: headers['content-type'], size };
 }
 
-/** Object stores send a file compressed whatever was asked for. An archive so labelled stays one. */
+/** Object stores send a file compressed whatever was asked for. A real archive with that header is not unpacked. */
 function decoderFor(encoding: string | undefined, name: string): Transform | undefined {
   if (/^br$/i.test(encoding ?? '')) return createBrotliDecompress();
   const zipped = /^(?:(?:x-)?gzip|deflate)$/i.test(encoding ?? '');
