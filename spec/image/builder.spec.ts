@@ -1,3 +1,4 @@
+// Peers: oldest
 import { Readable } from 'node:stream';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';

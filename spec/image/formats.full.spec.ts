@@ -1,3 +1,4 @@
+// Peers: oldest
 // Formats beyond the everyday ones, from files that are made here.
 import { readFileSync } from 'node:fs';
 import sharp from 'sharp';

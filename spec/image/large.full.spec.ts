@@ -149,6 +149,15 @@ engineTest(
   },
 );
 
+test("sharp's thumbnails of a WebP, which are decoded small, stay within 35 dB of plain convert", async () => {
+  const webp = await sharp(detailed).resize(2000).webp().toBuffer();
+  const made = await renderFiles(engines[1], webp, { 'large.png': '1600x1600>', 'small.png': '300x300>' });
+  const plain = await magick('png', saveImage(webp, 'photo.webp'), '-resize', '300x300');
+  assert.is((await readImage(made[0])).size, '1600x1066');
+  const found = psnr(await readImage(made[1]), await readImage(plain));
+  assert.ok(found >= 35, `${found.toFixed(1)} dB`);
+});
+
 engineTest('planned styles stay within 35 dB of plain convert', async (engine) => {
   const path = saveImage(detailed, 'photo.jpg');
   for (const sides of [[1600, 800, 200], [400]]) {

@@ -1,3 +1,4 @@
+// Peers: oldest
 import sharp from 'sharp';
 import { thumbHashToRGBA } from 'thumbhash';
 import { test } from 'uvu';

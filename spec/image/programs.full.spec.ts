@@ -1,4 +1,5 @@
 import { readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
 import { basename, join } from 'node:path';
 import sharp from 'sharp';
 import { test } from 'uvu';
@@ -61,6 +62,19 @@ test('no more processes run than allowed', async () => {
   const source = await sourceOf(drawImage());
   await Promise.all([1, 2, 3].map(() => renderFiles(engine, source, {})));
   assert.is(readFileSync(log, 'utf8'), '()()()');
+});
+
+test('engines that set no limit share one', async () => {
+  const log = join(tempFolder(), 'log');
+  const source = await sourceOf(drawImage());
+  const commands = `printf '(' >> ${log}; sleep 0.2; printf ')' >> ${log}`;
+  const engines = Array.from({ length: 3 * availableParallelism() }, () => engineRunning(commands));
+  await Promise.all(engines.map((engine) => describeImageMagick(engine)));
+  await Promise.all(engines.map((engine) => renderFiles(engine, source, {})));
+  let running = 0;
+  const counts = [...readFileSync(log, 'utf8')].map((mark) => (running += mark === '(' ? 1 : -1));
+  assert.is(counts.length, 2 * engines.length);
+  assert.ok(Math.max(...counts) <= availableParallelism());
 });
 
 test('a process that hangs is killed, and one that dies does not make the image corrupt', async () => {

@@ -1,3 +1,4 @@
+// Peers: oldest
 import { readFileSync } from 'node:fs';
 import sharp from 'sharp';
 import { test } from 'uvu';
@@ -25,6 +26,7 @@ import {
   rotatedProfile,
   texture,
   withJpegProfile,
+  withJpegSegment,
   withPngChunk,
   withPngProfile,
 } from './fixtures.js';
@@ -63,9 +65,10 @@ engineTest('no style carries EXIF, GPS, XMP or an orientation', async (engine) =
     .withExifMerge({
       IFD0: { Make: 'Telltale' },
       IFD3: { GPSLatitudeRef: 'N', GPSLatitude: '51/1 30/1 0/1' },
-    })
-    .withXmp('<x:xmpmeta xmlns:x="adobe:ns:meta/">Telltale</x:xmpmeta>');
-  const jpeg = await tagged.jpeg().toBuffer();
+    });
+  const packet = 'http://ns.adobe.com/xap/1.0/\0<x:xmpmeta xmlns:x="adobe:ns:meta/">Telltale</x:xmpmeta>';
+  const jpeg = withJpegSegment(await tagged.jpeg().toBuffer(), 0xe1, Buffer.from(packet));
+  assert.ok((await readImage(jpeg)).xmp);
   const tiff = magick(
     'tiff',
     saveImage(jpeg, 'a.jpg'),

@@ -1,3 +1,4 @@
+// Peers: oldest
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { focusSteps } from '../../src/image/builder/steps.js';

@@ -9,9 +9,10 @@ import { imagePath, readImage, saveImage } from './images.js';
 
 export const engines = [defaultEngine, sharpEngine()];
 
-/** Declares the same spec once for each engine. */
+/** Declares the same spec once for each engine. Against other versions of the peers, only sharp differs. */
 export function engineTest(name, spec) {
-  for (const engine of engines) test(`${engine.name}: ${name}`, () => spec(engine));
+  for (const engine of engines.slice(process.env.STASH_PEERS ? 1 : 0))
+    test(`${engine.name}: ${name}`, () => spec(engine));
 }
 
 /** Saves bytes as an engine's source. */

@@ -13,7 +13,7 @@ export function tooLarge(detail: string, cause?: unknown): StashError {
   return new StashError('IMAGE_TOO_LARGE', `The image is too large to process: ${detail}`, { cause });
 }
 
-/** A program or library failed, and the image is not to blame. */
+/** A program or library failed, for a reason other than a bad image. */
 export class ImageFailure extends StashError {
   constructor(
     summary: string,
@@ -36,7 +36,7 @@ export class Deadline {
     this.#end = performance.now() + timeout;
   }
 
-  /** Milliseconds. Throws when there are none. */
+  /** The milliseconds left. Throws `IMAGE_TIMEOUT` when the time is up. */
   left(): number {
     const left = Math.ceil(this.#end - performance.now());
     if (left <= 0) throw timedOut(this.timeout);

@@ -40,7 +40,7 @@ export async function readExif(source: Source, fields: readonly string[]): Promi
   const { default: exifr } = await loadPeer('exifr', 'Reading EXIF fields', () => import('exifr'));
   const data = source.type === 'image/tiff' ? await readFile(source.path) : (await readHeader(source))?.exif;
   if (!data) return {};
-  // Left to revive dates, exifr would read them in this machine's time zone.
+  // With `reviveValues`, exifr would parse dates in this machine's time zone.
   const tags: Tags = (await exifr.parse(data, { reviveValues: false }).catch(() => undefined)) ?? {};
   const entries = fields.map((field) => {
     const offsetTag = OFFSET_TAGS.get(field);

@@ -26,7 +26,7 @@ export function captionArgs(
   ];
 }
 
-/** A step in ImageMagick's words, without what depends on the image. */
+/** A step as ImageMagick arguments, leaving out those that depend on the image. */
 export function stepArgs(step: Step): readonly string[] {
   switch (step.op) {
     case 'resize':

@@ -20,7 +20,7 @@ const NAMES = new Set(
   whitesmoke yellow yellowgreen`.split(/\s+/),
 );
 
-/** Names that one engine lacks, or takes for another shade than CSS does. */
+/** Names that one engine lacks, or reads as a different colour from CSS. */
 const SPELLED_OUT = new Map([
   ['transparent', TRANSPARENT],
   ['none', TRANSPARENT],

@@ -107,7 +107,7 @@ function wrap(paragraph: string, ems: number): string[] {
   return [...lines, line];
 }
 
-/** Breaks the text into as many lines as fit, each padded so that it stands clear of its band's ends. */
+/** Breaks the text into as many lines as fit, and pads each so that it does not touch the ends of its background. */
 export function layOutCaption(
   step: CaptionStep,
   image: Size,

@@ -36,7 +36,7 @@ export type CaptionStep = {
   margin?: number;
 };
 
-/** Holds for the whole image wherever it stands. The last of each kind wins. */
+/** Applies to the whole image, wherever it is in the list. The last of each kind wins. */
 export type Setting =
   | { op: 'quality'; value: number }
   | { op: 'background'; color: string }
@@ -110,7 +110,7 @@ export function defaultSteps({ quality, background }: { quality?: number; backgr
   ];
 }
 
-/** Makes cuts that name no gravity centre on a point, given in fractions of the upright source. */
+/** Centres every cut that has no gravity on a point, given in fractions of the upright source. */
 export function focusSteps(steps: readonly Step[], { x, y }: { x: number; y: number }): Step[] {
   const focus: Step = { op: 'focus', x: checkNumber('focus.x', x, 0, 1), y: checkNumber('focus.y', y, 0, 1) };
   const follows = steps.some((step) => step.op === 'extent' && !step.gravity);

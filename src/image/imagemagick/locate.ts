@@ -31,14 +31,14 @@ async function* candidates(): AsyncGenerator<string> {
 }
 
 export async function locate(configured: string | undefined): Promise<Installation> {
-  const impostors: string[] = [];
+  const others: string[] = [];
   for await (const binary of configured ? [configured] : candidates()) {
     const answer = await ask(binary, '-version').catch(() => '');
     const version = /^Version: ImageMagick (\S+)/m.exec(answer)?.[1];
     if (version) return { binary, version };
-    impostors.push(binary);
+    others.push(binary);
   }
-  const tried = impostors.map((binary) => ` ${show(binary)} does not answer -version as ImageMagick does.`);
+  const tried = others.map((binary) => ` ${show(binary)} does not answer -version as ImageMagick does.`);
   throw new StashError('IMAGEMAGICK_MISSING', `ImageMagick was not found.${tried.join('')} ${INSTALL}`);
 }
 

@@ -68,7 +68,7 @@ function deferred({ step, focus }: Operation & { op: 'deferred' }, fill: string)
   return ['+repage', ...cut, ...extent(geometry(step), step.gravity ?? 'center', fill)];
 }
 
-/** Each operation leaves no gravity behind, so none can shift the next. */
+/** Each operation resets the gravity, so that it cannot affect the next. */
 export function operationArgs(operation: Operation, fill: string, assets: Assets): readonly string[] {
   const size = geometry(operation.to);
   switch (operation.op) {

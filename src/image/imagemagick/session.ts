@@ -31,7 +31,7 @@ export class Session {
     readonly deadline: Deadline,
   ) {}
 
-  /** Warnings are no failure, unless they tell of missing pixels. */
+  /** Warnings are ignored, unless they report missing pixels. */
   async run(args: readonly string[]): Promise<void> {
     const env = {
       GLIBC_TUNABLES: [MALLOC_TUNABLES, process.env.GLIBC_TUNABLES].filter(Boolean).join(':'),

@@ -6,10 +6,10 @@ import { FRAME_DELAY_AT, webpChunks } from '../headers/webp.js';
 // ImageMagick 6.9.11 blends every WebP frame that it reads, and gives each one that it writes the
 // next one's delay.
 
-/** While it is written, every frame lasts this long, which shows how many the encoder merged. */
-export const BEAT = { ticks: '10x100', milliseconds: 100 };
+/** Every frame is written with this delay, so that a longer one shows how many frames the encoder merged. */
+export const UNIT_DELAY = { ticks: '10x100', milliseconds: 100 };
 
-/** Makes whole frames. Before each that replaces what is under it, an empty frame wipes its area. */
+/** Makes whole frames. A frame that does not blend is preceded by an empty one that clears its area. */
 export function coalesceWebp(frames: Animation['frames']): string[] {
   const [first] = frames.map(({ x, y, width, height }) => `${width}x${height}+${x}+${y}`);
   const wipes = frames
@@ -26,7 +26,7 @@ export function coalesceWebp(frames: Animation['frames']): string[] {
   ];
 }
 
-/** Gives a WebP that was written in beats its real delays, which ImageMagick listed in hundredths. */
+/** Replaces a WebP's unit delays with the real ones, which ImageMagick listed in hundredths. */
 export async function retime(path: string, hundredths: readonly number[], source: Animation): Promise<void> {
   const delays = hundredths.map((delay, index) => {
     const exact = source.frames[index]?.delay ?? 0;
@@ -39,9 +39,9 @@ export async function retime(path: string, hundredths: readonly number[], source
     if (name === 'ANMF') fields.push(at + FRAME_DELAY_AT);
   }
   for (const at of fields) {
-    const beats =
-      at === fields.at(-1) ? delays.length : Math.round(file.readUIntLE(at, 3) / BEAT.milliseconds);
-    const delay = delays.splice(0, beats).reduce((sum, part) => sum + part, 0);
+    const merged =
+      at === fields.at(-1) ? delays.length : Math.round(file.readUIntLE(at, 3) / UNIT_DELAY.milliseconds);
+    const delay = delays.splice(0, merged).reduce((sum, part) => sum + part, 0);
     file.writeUIntLE(Math.min(delay, 0xffffff), at, 3);
   }
   await writeFile(path, file);

@@ -4,7 +4,7 @@ import type { Animation } from '../headers/header.js';
 import type { Target } from '../plan/plan.js';
 import { joinAlpha } from './heif.js';
 import { isPlainPath, type Session } from './session.js';
-import { BEAT, retime } from './webp.js';
+import { retime, UNIT_DELAY } from './webp.js';
 
 /** The arguments that write the current image, and what is left to do once they have run. */
 export interface Writing {
@@ -15,7 +15,7 @@ export interface Writing {
 /** Dithering first fills a 128 MB table for each frame, and a small image has colours enough without. */
 const DITHER_FROM_PIXELS = 100_000;
 
-/** What `-strip` leaves, and the TIFF writer would publish. */
+/** Metadata that survives `-strip`, and that the TIFF writer would write. */
 const TIFF_TEXTS = 'artist copyright document hostcomputer make model software timestamp'.split(' ');
 
 function gifArgs({ alpha, size }: Target, animated: boolean): string[] {
@@ -54,8 +54,8 @@ function animatedWebp(target: Target, animation: Animation, { scratch }: Session
   const [image, delays] = [scratch.file(), scratch.file()];
   return {
     args: [
-      ...['-format', '%T ', '-write', `info:${delays}`, '-set', 'delay', BEAT.ticks],
-      // The writer would pile transparent frames up, and make a still of what plays only once.
+      ...['-format', '%T ', '-write', `info:${delays}`, '-set', 'delay', UNIT_DELAY.ticks],
+      // The writer would draw transparent frames over each other, and write a still if the loop count is 1.
       ...['-set', 'dispose', 'Background', '-loop', '0', '-write', `webp:${image}`],
     ],
     async finish() {
@@ -67,7 +67,7 @@ function animatedWebp(target: Target, animation: Animation, { scratch }: Session
 
 function toFile(target: Target, animation: Animation | undefined, session: Session): Writing {
   const { format, path } = target;
-  // Working round this does no harm in the later 6.x versions that can do it themselves.
+  // The workaround is harmless in later 6.x versions, which keep the alpha channel.
   const dropsAlpha = format === 'avif' && /^(6|7\.0)\./.test(session.installation.version);
   if (dropsAlpha && target.alpha) return avifWithAlpha(target, session);
   if (format === 'webp' && animation) return animatedWebp(target, animation, session);

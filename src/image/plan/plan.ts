@@ -34,7 +34,7 @@ export interface Branch extends PlanNode {
   fill: string;
 }
 
-/** All the work that one decoding of the source can feed. */
+/** All the work that is done from one decode of the source. */
 export interface Plan extends PlanNode {
   animated: boolean;
   /** No branch needs more pixels than this, so the decoder may shrink down to it. */

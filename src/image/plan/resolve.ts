@@ -19,7 +19,7 @@ type Action =
   | WatermarkStep
   | CaptionStep
   | { op: 'raw'; args: readonly string[] }
-  /** After raw steps sizes are only guesses, so ImageMagick has to work this one out itself. */
+  /** After a raw step the size is unknown, so ImageMagick computes this step's geometry. */
   | { op: 'deferred'; step: ResizeStep | ExtentStep | CropStep | Rotation; focus?: Point };
 
 type Rotation = { op: 'rotate'; degrees: number };

@@ -1,6 +1,10 @@
 import sharp, { type Sharp } from 'sharp';
+import { isInRange } from '../../peers.js';
 import { asTiff, type Bitmap } from '../convert/tiff.js';
 import type { Deadline } from '../failures.js';
+
+export const isSharpBefore = (version: string) =>
+  isInRange(sharp.versions.sharp ?? version, `>=0 <${version}`);
 
 export function withinTime(image: Sharp, deadline: Deadline): Sharp {
   return image.timeout({ seconds: Math.min(3600, Math.ceil(deadline.left() / 1000)) });

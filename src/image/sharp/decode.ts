@@ -10,7 +10,7 @@ import { gammaToApply, profileToApply, spaceToApply } from '../icc.js';
 import type { Plan } from '../plan/plan.js';
 import { fitsIn, type Size, sameSize, scaled } from '../plan/size.js';
 import { type Picture, readHeader } from '../probe.js';
-import { open, toBitmap } from './bitmap.js';
+import { isSharpBefore, open, toBitmap } from './bitmap.js';
 import { mapValues, toSrgb } from './recolor.js';
 
 export interface Input {
@@ -48,7 +48,9 @@ function explain(error: unknown, deadline: Deadline): unknown {
   const message = messageOf(error).split('\n')[0] ?? '';
   if (isTimeout(error)) return timedOut(deadline.timeout, error);
   if (/exceed|too large|out of memory/i.test(message)) return tooLarge(message, error);
-  if (!NO_CODEC.test(message)) return corrupt(message, error);
+  // Older binaries of sharp lack 10-bit AVIF, and say so in a later line.
+  if (!NO_CODEC.test(message) && !messageOf(error).includes('Bitstream not supported'))
+    return corrupt(message, error);
   return new StashError('IMAGE_UNSUPPORTED', `sharp cannot decode this image: ${message}`, { cause: error });
 }
 
@@ -94,8 +96,8 @@ function sizeToDecode(demand: Demand, input: Input): Size {
  */
 function halvedOnLoad({ content, header }: Input, size: Size): string | undefined {
   const isEven = header.width % 2 === 0 && header.height % 2 === 0;
-  const isPassedOver = fitsIn(size, header, 2) && !fitsIn(size, header, 3);
-  return typeof content === 'string' && isEven && isPassedOver ? `${content}[shrink=2]` : undefined;
+  const isMissedBySharp = fitsIn(size, header, 2) && !fitsIn(size, header, 3);
+  return typeof content === 'string' && isEven && isMissedBySharp ? `${content}[shrink=2]` : undefined;
 }
 
 /** The frames that libvips finds, without the one that `contentOf` may have added. */
@@ -120,8 +122,11 @@ async function read(input: Input, demand: Demand, failOn: SharpOptions['failOn']
     ignoreIcc: !profileToApply(header),
     limitInputPixels: Math.max(header.pixels, DEFAULT_PIXEL_LIMIT),
   });
-  // Resized as it is, a Lab image comes out black.
-  if (header.channels === 'lab') image.pipelineColourspace('srgb');
+  // Resized as it is, a Lab image comes out black. Older versions leave a 16-bit image with a profile in P3.
+  const mayStayInP3 =
+    !header.channels && !['image/webp', JPEG].includes(input.type) && profileToApply(header);
+  if (header.channels === 'lab' || (mayStayInP3 && isSharpBefore('0.35.0')))
+    image.pipelineColourspace('srgb');
   image.resize(width, height, { fit: 'fill', fastShrinkOnLoad }).toColourspace('srgb');
   const bitmap = await toBitmap(image, deadline, frames);
   if (!demand.exact || sameSize({ width, height }, demand.needs)) return { bitmap, timing };

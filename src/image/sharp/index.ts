@@ -67,7 +67,7 @@ export function sharpEngine(options: SharpOptions = {}): Engine {
     }
   }
 
-  /** ImageMagick is never shown an SVG, only a drawing of it. */
+  /** ImageMagick never gets an SVG: sharp renders it to a PNG first. */
   async function handOver(job: Job): Promise<void> {
     if (job.source.type !== SVG) return fallback.render(job);
     await withScratch(async (scratch) => {

@@ -4,7 +4,7 @@ import { SEPIA } from '../builder/args.js';
 import type { Bitmap } from '../convert/tiff.js';
 import type { Branch } from '../plan/plan.js';
 import { sameSize } from '../plan/size.js';
-import { mapFrames, open, toBitmap } from './bitmap.js';
+import { isSharpBefore, mapFrames, open, toBitmap } from './bitmap.js';
 import { type Assets, caption, watermark } from './overlays.js';
 import { mapValues } from './recolor.js';
 
@@ -49,8 +49,12 @@ export function apply(bitmap: Bitmap, { operation, fill }: Branch, assets: Asset
       return eachFrame((image) => image.negate({ alpha: false }));
     case 'solarize':
       return mapValues(bitmap, (value) => (value > 2.55 * operation.threshold ? 255 - value : value));
-    case 'blur':
-      return eachFrame((image) => image.blur({ sigma: operation.sigma, minAmplitude: 0.01 }));
+    case 'blur': {
+      const { sigma } = operation;
+      return eachFrame((image) =>
+        image.blur(isSharpBefore('0.33.5') ? sigma : { sigma, minAmplitude: 0.01 }),
+      );
+    }
     case 'sharpen':
       return eachFrame((image) => image.sharpen({ sigma: operation.sigma }));
     case 'watermark':

@@ -56,7 +56,7 @@ async function attempt<T>(what: string, assets: Assets, work: () => Promise<T>):
   }
 }
 
-/** Styles that come out the same, as two sizes that a small image is under both of, are encoded once. */
+/** Equal styles are encoded once: a small image is often the same at `800x800>` and `1600x1600>`. */
 async function write(targets: Target[], pixels: () => Sharp, timing: Decoded['timing'], assets: Assets) {
   const encoded = new Map<string, Promise<Buffer>>();
   const files = targets.map(async (target) => {
@@ -69,7 +69,7 @@ async function write(targets: Target[], pixels: () => Sharp, timing: Decoded['ti
   await allFinished(files);
 }
 
-/** The usual way to one file, a scale and then a cut or either alone, fits in the pipeline that encodes it. */
+/** A scale, a cut, or both in that order, can run in the pipeline that encodes their only file. */
 function asOnePipeline(
   branch: Branch,
   bitmap: Bitmap,
@@ -91,7 +91,7 @@ function asOnePipeline(
   return { targets, pixels };
 }
 
-/** Branches and files run at once, each on a thread of its own. Branches start first, having further to go. */
+/** Branches and files run at once, each on a thread of its own. Branches start first, since they take longer. */
 async function runNode(node: PlanNode, { bitmap, timing }: Decoded, assets: Assets): Promise<void> {
   const branches = node.branches.map(async (branch) => {
     const direct = asOnePipeline(branch, bitmap);
