@@ -24,13 +24,13 @@ for (const module of ['commonjs', 'node16']) {
 
 test('Jest as it comes runs it, through ts-jest and CommonJS', async () => {
   const { stderr } = await run({ env: { CAMERA: NO_EXIFR } })`jest --no-cache`;
-  assert.match(stderr, /Tests: +2 passed, 2 total/);
+  assert.match(stderr, /Tests: +3 passed, 3 total/);
 });
 
 test('Jest runs it with VM modules, and finds a peer', async () => {
   add('exifr');
   const env = { CAMERA: 'Nikon', NODE_OPTIONS: '--experimental-vm-modules' };
-  assert.match((await run({ env })`jest --no-cache`).stderr, /Tests: +2 passed, 2 total/);
+  assert.match((await run({ env })`jest --no-cache`).stderr, /Tests: +3 passed, 3 total/);
 });
 
 test('are-the-types-wrong finds no problem in any subpath', async () => {

@@ -3,7 +3,7 @@ import type { Id } from '../attachment/format/index.js';
 import type { StashModel } from '../attachment/model/index.js';
 import { type Attacher, attacherOf } from '../attachment/record/index.js';
 import { checkKeys, checkNumber } from '../check.js';
-import { hasCode, invalidOption, StashError, show, warn } from '../errors.js';
+import { hasCode, invalidOption, isError, StashError, show, warn } from '../errors.js';
 import { inParallel, recordsOf } from './rows.js';
 
 export interface BatchOptions {
@@ -85,7 +85,7 @@ export async function runBatch(
       // Ctrl-C reaches ImageMagick too, which is no fault of the file.
       if (signal?.aborted) return;
       if (hasCode(error, 'FILE_REPLACED')) result.skipped++;
-      else failure = { ...where, error: error instanceof Error ? error : new Error(String(error)) };
+      else failure = { ...where, error: isError(error) ? error : new Error(String(error)) };
     }
     if (failure) result.failed.push(failure);
 

@@ -2,7 +2,7 @@ import { type Identity, sameUpload, unpackId } from '../attachment/format/index.
 import type { StashModel, StyleJob } from '../attachment/model/index.js';
 import { asTenant, findModel } from '../attachment/model/index.js';
 import { runStyleJob, SavedFile } from '../attachment/styles/index.js';
-import { hasCode, StashError, show } from '../errors.js';
+import { hasCode, isError, StashError, show } from '../errors.js';
 import { regenerateFile, type Scope } from '../maintenance/regenerate.js';
 
 /** One file of a `regenerate --queue` run. */
@@ -48,5 +48,5 @@ export function isHopeless(error: unknown): boolean {
     'ORIGINAL_MISMATCH',
     'COLUMN_UNREADABLE',
   ];
-  return hasCode(error, ...codes) || (error instanceof Error && isHopeless(error.cause));
+  return hasCode(error, ...codes) || (isError(error) && isHopeless(error.cause));
 }

@@ -3,6 +3,7 @@ import { readFile } from 'node:fs/promises';
 import { isAbsolute } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { setTimeout } from 'node:timers/promises';
+import { types } from 'node:util';
 import { allFinished } from '../limit.js';
 import { expectRejection, expectSame, OPTIONS, type StorageProbe } from './storage-probe.js';
 
@@ -71,7 +72,7 @@ export const rules: Record<string, (probe: StorageProbe) => Promise<void>> = {
       expectSame(`the key from ${method}`, object?.key, probe.key('file'));
       expectSame(`the size from ${method}`, object?.size, 4);
       expectSame(`the etag from ${method}`, object?.etag, opened.etag);
-      const age = object?.modified instanceof Date ? Date.now() - object.modified.getTime() : Number.NaN;
+      const age = types.isDate(object?.modified) ? Date.now() - object.modified.getTime() : Number.NaN;
       if (!(Math.abs(age) < 3_600_000))
         throw new Error(`modified from ${method} is no Date of the last hour`);
     }

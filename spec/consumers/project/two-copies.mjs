@@ -46,7 +46,7 @@ const CHECKS = {
     const held = await (
       await handler(new Request('http://localhost/uploads', { method: 'POST', body }))
     ).json();
-    assert.equal(stored(await Treasure.create({ map: held.identifier })), 'held');
+    assert.equal(stored(await Treasure.create({ map: held.upload.identifier })), 'held');
   },
 
   async maintenance({ a, b, Treasure }) {

@@ -1,4 +1,5 @@
 import { StashError } from '../../errors.js';
+import { brand } from '../../shared.js';
 
 export type Params = Record<string, unknown>;
 
@@ -20,6 +21,8 @@ export class ValidationError extends StashError {
     super('VALIDATION_FAILED', errors.map(({ attr, message }) => `${attr} ${message}`).join('; '));
   }
 }
+
+brand(ValidationError, 'ValidationError');
 
 /** Why a rule refused a file, before a message is chosen for it. */
 export interface Problem {
