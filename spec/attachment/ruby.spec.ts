@@ -46,7 +46,8 @@ test('unreadable text is named, costs no file, and is mended by an upload', asyn
   assert.equal(files(), ['Treasure/1/map.JPG']);
 
   await treasure.update({ name: 'free' });
-  assert.equal(files(), ['Treasure/1/map.txt']);
+  // The text did not say whose map.JPG was.
+  assert.match(files().join(), /^\.trash\/Treasure\/1\/[\w-]+-map\.JPG,Treasure\/1\/map\.txt$/);
 });
 
 test.run();

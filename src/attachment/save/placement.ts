@@ -52,9 +52,12 @@ export function placeFor(attacher: Attacher, entry: Entry, stem?: string): Place
 
 /** A renamed attachment keeps its files' old names, and a later attachment of that name must keep clear of them. */
 export function isPlaceTaken({ attachment, id }: Attacher, file: StoredFile, row: Row | undefined): boolean {
-  if (!row || id === undefined || file.key || file.final) return false;
-  const keyOf = (each: StoredFile) => attachment.keyOf(id, each, 'any.style').toLowerCase();
-  return otherFiles(attachment, row).some((other) => !other.key && keyOf(other) === keyOf(file));
+  if (!row || id === undefined || file.key) return false;
+  const style = 'any.style';
+  const pathsOf = (each: StoredFile) => [attachment.keyOf(id, each, style), attachment.routeOf(id, each, style)];
+  const own = pathsOf(file).map((path) => path.toLowerCase());
+  const taken = otherFiles(attachment, row).flatMap((other) => (other.key ? [] : pathsOf(other)));
+  return taken.some((path) => own.includes(path.toLowerCase()));
 }
 
 /** The files in a row's other columns. A subclass may declare columns that this class does not. */

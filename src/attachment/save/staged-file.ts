@@ -82,7 +82,9 @@ export class StagedFile {
       return locatedAt(stored, this.stage.modelFolder, id);
     };
     if (isPlaceTaken(this.attacher, placed(), row)) {
-      this.place = placeFor(this.attacher, this.entry, newStem(attachment.attr, randomHex(3)));
+      const apart = placeFor(this.attacher, this.entry, newStem(attachment.attr, randomHex(3)));
+      // A write-once file is at its keys already, and needs only another name for the handler.
+      this.place = this.place.final ? { ...this.place, name: apart.name } : apart;
     }
     return placed();
   }

@@ -1,0 +1,320 @@
+import { randomUUID } from 'node:crypto';
+import { join } from 'node:path';
+import { disk, memory, regenerate, stash, withTenant } from 'stash-magic';
+import { transaction } from 'stash-magic/kysely';
+import { test } from 'uvu';
+import * as assert from 'uvu/assert';
+import { modelOf } from '../../src/attachment/model/index.js';
+import { Stage } from '../../src/attachment/staging/index.js';
+import { runJob } from '../../src/queue/jobs.js';
+import { warningsDuring } from '../guarantees/harness/install.js';
+import { tempFolder } from '../support/temp.js';
+import { failure, imageFile } from '../support/treasures.js';
+import { COLUMNS, note, read, shout, styles, visitor, world } from './world.js';
+
+const HASHED = 'files/:hash/:style.:extension';
+const LAYOUTS = [undefined, ':model/:attr/:id/:style.:extension', 'immutable', HASHED];
+const quietly = async (work) => assert.equal(await warningsDuring(work), []);
+
+/** Fails the storage's moves during `work`, which leaves a committed stage as a crash would. */
+async function strand(storage, work) {
+  const { move } = storage;
+  storage.move = () => Promise.reject(new Error('The disk is gone'));
+  await warningsDuring(() => failure('SETTLE_FAILED', work()));
+  storage.move = move;
+}
+
+for (const layout of LAYOUTS) {
+  const under = layout ?? 'the default layout';
+  const map = { styles, layout };
+
+  test(`a renamed class reads, serves, regenerates and deletes its files, under ${under}`, async () => {
+    const { declare, keys } = world();
+    await declare('Treasure', { map }).create({ map: note('old') });
+    const Renamed = declare('Relic', { map });
+    const record = await Renamed.find(1);
+    assert.equal([await read(record), await read(record, 'map', 'loud.txt')], ['old', 'OLD']);
+    assert.is(await visitor(Renamed)(record.fileUrl('map', 'late.txt')), 'OLD');
+    if (layout !== HASHED) assert.is(await visitor(Renamed)(record.fileUrl('map')), 'old');
+
+    assert.equal(await regenerate(Renamed), { done: 1, skipped: 0, failed: [] });
+    assert.is((await keys()).length, 3);
+    await quietly(() => record.update({ map: note('new') }));
+    assert.is((await keys()).filter((key) => !key.includes('Treasure')).length, 2);
+    await quietly(() => record.destroy());
+    assert.equal(await keys(), []);
+  });
+
+  test(`a renamed column keeps its files from a later one of the old name, under ${under}`, async () => {
+    const { declare, sqlite, keys } = world();
+    await declare('Treasure', { map }).create({ map: note('first') });
+    sqlite.exec(`alter table treasures drop column chart; alter table treasures rename column map to chart;
+      alter table treasures add column map text`);
+    const Treasure = declare('Treasure', { map, chart: map });
+    const record = await Treasure.find(1);
+    await quietly(() => record.update({ map: note('later') }));
+    const get = visitor(Treasure);
+    for (const [attr, content] of Object.entries({ chart: 'FIRST', map: 'LATER' })) {
+      assert.is(await read(record, attr), content.toLowerCase());
+      assert.is(await read(record, attr, 'loud.txt'), content);
+      assert.is(await get(record.fileUrl(attr, 'late.txt')), content);
+    }
+    await quietly(async () => (await Treasure.find(1)).update({ chart: null }));
+    assert.is((await keys()).length, 3);
+    assert.is(await read(await Treasure.find(1), 'map', 'late.txt'), 'LATER');
+  });
+
+  test(`a copied row never deletes or restyles what it borrowed, under ${under}`, async () => {
+    const { declare, sqlite, keys } = world();
+    const Treasure = declare('Treasure', { map });
+    const source = await Treasure.create({ map: note('source') });
+    sqlite.exec(`insert into treasures (map) select map from treasures union all select map from treasures;
+      create table archive ${COLUMNS}; insert into archive select * from treasures where id = 1`);
+    const before = await keys();
+    const copies = [await Treasure.find(2), await Treasure.find(3)];
+    copies.push(await declare('Archived', { map }, { table: 'archive' }).find(1));
+    for (const copy of copies) {
+      assert.is(await read(copy), 'source');
+      await failure('FILE_BORROWED', copy.ensureStyle('map', 'late.txt'));
+    }
+    await copies[0].update({ map: note('own') });
+    for (const copy of copies) await quietly(() => copy.destroy());
+    assert.equal(await keys(), before);
+    assert.is(await read(source), 'source');
+  });
+}
+
+test('a renamed gallery still knows its items', async () => {
+  const { declare, sqlite, keys } = world();
+  const gallery = { many: true, styles };
+  await declare('Treasure', { photos: gallery }).create({ photos: [note('a'), note('b')] });
+  sqlite.exec('alter table treasures rename column photos to pictures');
+  const record = await declare('Treasure', { pictures: gallery }).find(1);
+  assert.is(await read(record, record.pictures[1], 'late.txt'), 'B');
+  await quietly(() => record.removeFile(record.pictures[1]));
+  assert.is((await keys()).length, 2);
+});
+
+test('a row belongs to its table, whichever class loads it', async () => {
+  const { declare, keys } = world();
+  const Treasure = declare('Treasure');
+  class Gold extends stash(Treasure, { attachments: { chart: {} } }) {}
+  await Gold.create({ map: note('gold'), chart: note('only in the subclass') });
+  await quietly(async () => (await Treasure.find(1)).update({ map: note('replaced') }));
+  assert.is(await read(await Gold.find(1)), 'replaced');
+  assert.equal(await keys(), ['Gold/1/chart.txt', 'Treasure/1/map.loud.txt', 'Treasure/1/map.txt']);
+  await quietly(async () => (await Treasure.find(1)).destroy());
+  assert.equal(await keys(), []);
+});
+
+test('two bundles that give each other’s names to their classes agree on URLs, uploads and jobs', async () => {
+  const { declare, sqlite } = world();
+  sqlite.exec(`create table users ${COLUMNS}`);
+  const jobs = [];
+  const queue = { add: async (job) => void jobs.push(job) };
+  const bundle = (treasure, user) => [
+    declare(treasure, { map: { styles, maxSize: 8 } }, { queue }),
+    declare(user, { map: { maxSize: 99 } }, { table: 'users' }),
+  ];
+  const [pages, routes] = [bundle('i', 'l'), bundle('l', 'i')];
+  const warnings = await warningsDuring(async () => {
+    for (const content of ['treasure', 'another']) await pages[0].create({ map: note(content) });
+  });
+  assert.is(warnings.length, 1);
+  assert.match(warnings[0], "name: 'User'");
+  await warningsDuring(() => pages[1].create({ map: note('user') }));
+
+  const [get, record] = [visitor(...routes), await pages[0].find(1)];
+  assert.is(await get(record.fileUrl('map')), 'treasure');
+  assert.is(await runJob(routes.map(modelOf), jobs[0]), true);
+  assert.is(await read(await routes[0].find(1), 'map', 'loud.txt'), 'TREASURE');
+
+  const url = /data-upload-url="([^"]+)"/.exec(record.fileField('map'))[1].replaceAll('&amp;', '&');
+  const body = new FormData();
+  body.set('file', note('over eight bytes'));
+  assert.is(await get(url, { method: 'POST', body }), 413, "the treasure's limit applies");
+});
+
+test('a stage that a class left under its old name is recovered', async () => {
+  const { declare, storage, keys } = world();
+  await strand(storage, () => declare('Treasure').create({ map: note('a') }));
+  await declare('Relic').create();
+  assert.equal(await keys(), ['Treasure/1/map.loud.txt', 'Treasure/1/map.txt']);
+});
+
+test('a folder belongs to one living table, and a renamed table keeps it', async () => {
+  const root = tempFolder();
+  const { declare, sqlite } = world();
+  const on = (table) => declare('Item', undefined, { table, storage: disk({ root }) });
+  sqlite.exec(`attach ':memory:' as acme; create table acme.treasures ${COLUMNS}`);
+  await on('treasures').create({ map: note('first') });
+  assert.match(
+    (await failure('NAME_TAKEN', on('acme.treasures').create({ map: note('b') }))).message,
+    'tenants',
+  );
+  assert.equal(sqlite.prepare('select * from acme.treasures').all(), []);
+
+  sqlite.exec('alter table main.treasures rename to relics');
+  await quietly(async () => (await on('relics').find(1)).update({ map: note('second') }));
+  sqlite.exec(`create table main.treasures ${COLUMNS}`);
+  await failure('NAME_TAKEN', on('treasures').create({ map: note('c') }));
+  assert.is(await read(await on('relics').find(1)), 'second');
+});
+
+for (const layout of LAYOUTS.slice(0, 2)) {
+  test(`two databases on one root trash each other's files, under ${layout ?? 'the default layout'}`, async () => {
+    const development = world();
+    const testing = world(development.storage);
+    const [Dev, Test] = [development, testing].map(({ declare }) =>
+      declare('Treasure', { map: { styles, layout } }),
+    );
+    const record = await Dev.create({ map: note('aaa') });
+    const undone = transaction(testing.db, () =>
+      Test.create({ map: note('xxx') }).then(() => Promise.reject(0)),
+    );
+    await quietly(() => undone.catch(() => {}));
+    assert.is(await read(record), 'aaa');
+
+    const warnings = await warningsDuring(async () => {
+      await Test.create({ map: note('bbb') });
+      assert.equal(await development.trash(), ['AAA', 'aaa']);
+      // The file in place has the size that the row expects, but is the other database's.
+      await record.update({ map: note('ccc') });
+    });
+    assert.equal(await development.trash(), ['AAA', 'BBB', 'aaa', 'bbb']);
+    assert.is(warnings.length, 2);
+    const [trashed] = await development.keys();
+    assert.is(await visitor(Dev)(`/stash/${trashed}`), 404);
+  });
+}
+
+test("destroying a row with no file trashes what another database has in that row's folder", async () => {
+  const development = world();
+  await development.declare('Treasure').create({ map: note('kept') });
+  const empty = await world(development.storage).declare('Treasure').create();
+  await warningsDuring(() => empty.destroy());
+  assert.equal(await development.trash(), ['KEPT', 'kept']);
+});
+
+test("one database's recovery leaves another's open transaction alone", async () => {
+  const [storage, folder] = [memory(), tempFolder()];
+  const [first, second] = ['a', 'b'].map((name) => world(storage, join(folder, name)));
+  const record = await first.declare('Treasure').create({ map: note('kept') });
+  const undone = transaction(first.db, async () => {
+    await record.destroy();
+    // As if the other database were another process's.
+    Stage.live.clear();
+    await second.declare('Treasure').create();
+    throw new Error('Changed my mind');
+  });
+  await undone.catch((error) => assert.is(error.message, 'Changed my mind'));
+  assert.equal(await first.keys(), ['Treasure/1/map.loud.txt', 'Treasure/1/map.txt']);
+});
+
+test('a committed upload that its row does not show goes to the trash, with a warning', async () => {
+  const { declare, db, trash } = world();
+  const warnings = await warningsDuring(() =>
+    transaction(db, async (trx) => {
+      await declare('Treasure').create({ map: note('unseen') });
+      await trx.updateTable('treasures').set({ map: null }).execute();
+    }),
+  );
+  assert.match(warnings.join(), 'its row does not show it');
+  assert.equal(await trash(), ['UNSEEN', 'unseen']);
+});
+
+test('tenants keep their folders apart, in URLs and settling too', async () => {
+  const storage = memory();
+  const [acme, globex] = [world(storage), world(storage)];
+  const [Acme, Globex] = [acme, globex].map(({ declare }) => declare('Treasure', undefined, { tenants: {} }));
+  await failure('TENANT_MISSING', Acme.create({ map: note('a') }));
+  const record = await transaction(acme.db, () =>
+    withTenant('acme', () => Acme.create({ map: note('acme') })),
+  );
+  await quietly(() => withTenant('glo/bex', () => Globex.create({ map: note('globex') })));
+  assert.is(record.fileUrl('map'), '/stash/Treasure%40acme/1/map.txt');
+  assert.ok((await acme.keys()).includes('Treasure@glo~2Fbex/1/map.txt'));
+
+  const get = visitor(Acme);
+  assert.is(await get(record.fileUrl('map', 'late.txt')), 'ACME');
+  assert.is(await withTenant('glo/bex', () => visitor(Globex)(record.fileUrl('map'))), 404);
+  assert.is(await get('/stash/Treasure@nobody/1/map.txt'), 404);
+});
+
+test('a recorded location cannot leave the storage, and the column fits varchar(255)', async () => {
+  const { declare, sqlite } = world();
+  sqlite.exec('create table documents (id text primary key, signed_contract text)');
+  const Document = declare(
+    'CustomerAgreement',
+    { signed_contract: { styles: { 'icon.png': '2x2' } } },
+    { table: 'documents' },
+  );
+  const { id } = await Document.create({
+    id: randomUUID(),
+    signed_contract: await imageFile(`${'é'.repeat(120)}.jpg`),
+  });
+  const { signed_contract: column } = sqlite.prepare('select * from documents').get();
+  assert.ok(Buffer.byteLength(column) <= 255 && column.startsWith('{"name":'), column);
+  assert.is(JSON.parse(column).l, `CustomerAgreement/${id}`);
+
+  for (const l of ['../1', '.trash/1', 'a/..', '/etc/', 'a/b/c', 'a\\b/1', 'Treasure']) {
+    sqlite
+      .prepare('update documents set signed_contract = ?')
+      .run(JSON.stringify({ ...JSON.parse(column), l }));
+    await failure('COLUMN_UNREADABLE', async () => (await Document.find(id)).fileUrl('signed_contract'));
+  }
+});
+
+test('a declared style that is missing is made by the handler, under any layout', async () => {
+  for (const layout of LAYOUTS) {
+    const { declare } = world();
+    await declare('Treasure', { map: { layout, styles: { 's.txt': shout } } }).create({ map: note('a') });
+    const Deployed = declare('Treasure', { map: { layout, styles: { 's.md': shout } } });
+    assert.is(await visitor(Deployed)((await Deployed.find(1)).fileUrl('map', 's.md')), 'A');
+  }
+});
+
+test('a column of plain URLs reads as no file, keeps its URL and takes an upload', async () => {
+  const { declare, sqlite } = world();
+  const url = 'https://cdn.shop.test/a b.jpg';
+  sqlite.prepare('insert into treasures (map, photos) values (?, ?)').run(url, url);
+  const record = await declare('Treasure', { map: {}, photos: { many: true } }).find(1);
+  assert.equal([record.map, record.fileUrl('map')], [null, url]);
+  assert.match(JSON.stringify(record) + record.fileField('map'), 'stash-field');
+  assert.match(
+    (await failure('COLUMN_UNREADABLE', record.addFiles('photos', [note('a')]))).message,
+    'import',
+  );
+  assert.is(await read(await record.update({ map: note('new') })), 'new');
+});
+
+test('retries of a stuck stage back off', async () => {
+  const { declare, storage } = world();
+  const Treasure = declare('Treasure');
+  await strand(storage, () => Treasure.create({ map: note('a') }));
+  let tries = 0;
+  storage.move = () => Promise.reject(new Error(`Try ${++tries} failed`));
+  const { now } = Date;
+  const frozen = now();
+  Date.now = () => frozen;
+  await warningsDuring(async () => {
+    for (let count = 0; count < 20; count++) await Treasure.create();
+    assert.is(tries, 2);
+    Date.now = () => frozen + 1000;
+    for (let count = 0; count < 20; count++) await Treasure.create();
+  }).finally(() => {
+    Date.now = now;
+  });
+  assert.is(tries, 3);
+});
+
+test('a style whose source is reported missing counts as moved only if it was', async () => {
+  const { declare, storage } = world();
+  const record = await declare('Treasure').create({ map: note('old') });
+  const { move } = storage;
+  storage.move = (from, ...rest) => move(from.endsWith('loud.txt') ? `${from}?` : from, ...rest);
+  await warningsDuring(() => failure('SETTLE_FAILED', record.update({ map: note('new') })));
+  assert.is(await read(record, 'map', 'loud.txt'), 'NEW');
+});
+
+test.run();
