@@ -39,6 +39,15 @@ export function faultsSuite(test, servers, { only, ...setup }) {
   }
 }
 
+/** While nothing can be deleted, a refused write-once file stays at its own key. It must be gone a day later. */
+async function withoutWriteOnce(app) {
+  const { rows, files } = await snapshot(app);
+  return {
+    rows,
+    files: Object.fromEntries(Object.entries(files).filter(([key]) => !key.startsWith('files/new-'))),
+  };
+}
+
 async function survivesFault(app, name, position, lasts) {
   await wipe(app);
   const record = await seed(app);
@@ -52,7 +61,7 @@ async function survivesFault(app, name, position, lasts) {
   if (!isCommitted) {
     assert.match(error.message, /ENOSPC|EIO|EACCES/, `${note} gave ${error.stack}`);
     // A restyle is several small changes, each sound by itself.
-    if (name !== 'restyle') assert.equal(await snapshot(app), before, note);
+    if (name !== 'restyle') assert.equal(await (lasts ? withoutWriteOnce : snapshot)(app), before, note);
     if (name !== 'restyle' && !lasts) await assertPromise(app, { note });
   }
   // The same process's next save, of any record, finishes the work.

@@ -46,7 +46,10 @@ async function assertFirstRows({ Treasure, Chest }) {
 /** The fixture's models, on the source of release 0.1. */
 async function releasedModels(db, root) {
   const folder = tempFolder();
-  const archive = execFileSync('git', ['archive', RELEASE_0_1, 'src', 'package.json'], { cwd: PROJECT, maxBuffer: 2 ** 26 });
+  const archive = execFileSync('git', ['archive', RELEASE_0_1, 'src', 'package.json'], {
+    cwd: PROJECT,
+    maxBuffer: 2 ** 26,
+  });
   execFileSync('tar', ['-x', '-C', folder], { input: archive });
   symlinkSync(join(PROJECT, 'node_modules'), join(folder, 'node_modules'));
   const models = readFileSync(new URL('fixtures/models.ts', import.meta.url), 'utf8')
@@ -67,7 +70,10 @@ test('every kind of file opens, and no style is stale', async () => {
 test('the stage is settled, the copy deletes nothing, and destroying the rest removes every file', async () => {
   const { Treasure, Chest, root } = openFixture();
   await (await Treasure.find(3)).destroy();
-  assert.equal(filesUnder(root).filter((key) => /^(Gold|\.)/.test(key)), []);
+  assert.equal(
+    filesUnder(root).filter((key) => /^(Gold|\.)/.test(key)),
+    [],
+  );
   await assertFirstRows({ Treasure, Chest });
   for (const Model of [Treasure, Chest]) for await (const record of Model.all()) await record.destroy();
   assert.equal(filesUnder(root), []);
@@ -78,7 +84,8 @@ test('release 0.1 and this one read what the other writes, as during a rolling d
   const old = await releasedModels(connect(), root);
   await assertFirstRows(old);
 
-  const picture = async (id) => new File([await buffer(await (await Treasure.find(id)).openFile('map'))], 'map.png');
+  const picture = async (id) =>
+    new File([await buffer(await (await Treasure.find(id)).openFile('map'))], 'map.png');
   const { id } = await Treasure.create({ map: await picture(1) });
   const record = await old.Treasure.find(id);
   await assertPicture(record, 'map', RED);
@@ -87,7 +94,10 @@ test('release 0.1 and this one read what the other writes, as during a rolling d
   await record.update({ map: await picture(2) });
   await assertPicture(await Treasure.find(id), 'map', BLUE);
   await (await Treasure.find(id)).destroy();
-  assert.equal(filesUnder(root).filter((key) => key.includes(`Treasure/${id}/`)), []);
+  assert.equal(
+    filesUnder(root).filter((key) => key.includes(`Treasure/${id}/`)),
+    [],
+  );
 });
 
 test.run();

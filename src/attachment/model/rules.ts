@@ -25,11 +25,14 @@ export interface Measurements {
   duration?: number;
 }
 
+/** A gallery is one column, which every change reads and writes whole. */
+const DEFAULT_MAX_COUNT = 2000;
+
 export function checkCount({ options }: Attachment, count: number, before: number): Problem[] {
   if (options.required && count === 0) return [{ code: 'required' }];
   // A gallery that is over a limit added later can still have files removed and reordered.
-  const tooMany = options.maxCount !== undefined && count > options.maxCount && count > before;
-  return tooMany ? [{ code: 'maxCount', params: { max: options.maxCount, count } }] : [];
+  const { maxCount: max = DEFAULT_MAX_COUNT } = options;
+  return count > max && count > before ? [{ code: 'maxCount', params: { max, count } }] : [];
 }
 
 /** The rules that need only the size and the sniffed type. */

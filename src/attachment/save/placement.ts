@@ -54,7 +54,10 @@ export function placeFor(attacher: Attacher, entry: Entry, stem?: string): Place
 export function isPlaceTaken({ attachment, id }: Attacher, file: StoredFile, row: Row | undefined): boolean {
   if (!row || id === undefined || file.key) return false;
   const style = 'any.style';
-  const pathsOf = (each: StoredFile) => [attachment.keyOf(id, each, style), attachment.routeOf(id, each, style)];
+  const pathsOf = (each: StoredFile) => [
+    attachment.keyOf(id, each, style),
+    attachment.routeOf(id, each, style),
+  ];
   const own = pathsOf(file).map((path) => path.toLowerCase());
   const taken = otherFiles(attachment, row).flatMap((other) => (other.key ? [] : pathsOf(other)));
   return taken.some((path) => own.includes(path.toLowerCase()));
