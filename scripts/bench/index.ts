@@ -1,10 +1,11 @@
-// npm run bench -- [photos] [--rounds=11] [--only=sharp,imagemagick,helpers,bursts]
+// npm run bench -- [photos] [--rounds=11] [--only=sharp,imagemagick,helpers,bursts,growth]
 import { mkdtempSync, rmSync } from 'node:fs';
 import { availableParallelism, cpus, tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import sharp from 'sharp';
 import { describeImageMagick } from '../../src/image/imagemagick/index.js';
+import { benchGrowth } from './growth.js';
 import { CORPUS_PHOTOS, drawPhoto } from './inputs.js';
 import { benchBursts, benchHelpers } from './overhead.js';
 import { benchImageMagick, benchSharp } from './styles.js';
@@ -13,7 +14,7 @@ const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: {
     rounds: { type: 'string', default: '11' },
-    only: { type: 'string', default: 'sharp,imagemagick,helpers,bursts' },
+    only: { type: 'string', default: 'sharp,imagemagick,helpers,bursts,growth' },
   },
 });
 const folder = mkdtempSync(join(tmpdir(), 'stash-bench-'));
@@ -35,3 +36,4 @@ if (parts.includes('sharp')) await benchSharp(photos, folder, Number(values.roun
 if (parts.includes('imagemagick')) await benchImageMagick(photos, folder, Number(values.rounds));
 if (parts.includes('helpers')) await benchHelpers(first, folder);
 if (parts.includes('bursts')) await benchBursts(first, folder);
+if (parts.includes('growth')) await benchGrowth(folder);

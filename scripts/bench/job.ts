@@ -1,5 +1,6 @@
 // The reference job, done by the library and by the ways that people do it without one.
 
+import { mkdirSync } from 'node:fs';
 import { copyFile, mkdir, open, rm } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import Sqlite from 'better-sqlite3';
@@ -21,7 +22,8 @@ export const STYLES = [
 ];
 
 /** A table in a SQLite file, flushed at every commit. */
-function openDatabase(folder: string, name: string) {
+export function openDatabase(folder: string, name: string) {
+  mkdirSync(folder, { recursive: true });
   const database = new Sqlite(join(folder, `${name}.sqlite`));
   database.pragma('journal_mode = wal');
   database.pragma('synchronous = full');
