@@ -70,7 +70,7 @@ export class Draft {
       const check = async ({ incoming, data }: Entry) => {
         // Only a crop box changes during the check: it is scaled when the `original` steps shrink the image.
         const scaled = () => this.#entries().find((entry) => entry.incoming === incoming)?.data;
-        return incoming?.check(record, data?.crop ? scaled : () => data) ?? [];
+        return incoming?.check(record, data?.crop && attachment.options.original ? scaled : () => data) ?? [];
       };
       problems.push(...(await eachLimited(entries, FILES_AT_ONCE, check)).flat());
     }
