@@ -73,6 +73,8 @@ test("a rule's refusal is shown", async () => {
 test('a server with no tus gets the file in one request', async () => {
   for (const [failing, status] of [
     ['POST', 501],
+    // As when a CORS rule hides the Location header.
+    ['POST', 201],
     ['PATCH 0', 405],
   ]) {
     const { page, save } = await open({ map: {} });

@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { existsSync, symlinkSync } from 'node:fs';
+import { existsSync, readFileSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { request } from 'node:http';
 import { join } from 'node:path';
 import { PassThrough, Readable } from 'node:stream';
@@ -7,9 +7,24 @@ import { mock } from 'node:test';
 import { setImmediate } from 'node:timers/promises';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
+import { receive } from '../../src/upload/receive.js';
+import { fromPath } from '../../src/upload/sources.js';
 import { Upload } from '../../src/upload/upload.js';
 import { tempFolder } from '../support/temp.js';
 import { assertFails, BYTES, received, withServer } from './support.js';
+
+test("a large local file becomes a private copy, which a later write to the caller's leaves alone", async () => {
+  const [source, copy] = ['source', 'copy'].map((name) => join(tempFolder(), name));
+  const bytes = Buffer.alloc(2_000_000, BYTES);
+  writeFileSync(source, bytes, { mode: 0o755 });
+  await assertFails(fromPath(source), 'FILE_TOO_LARGE', '1999999 bytes', { maxSize: 1_999_999 });
+  const { size } = await receive(fromPath(source), copy, { maxSize: Infinity, timeout: Infinity });
+  writeFileSync(source, 'changed');
+  assert.equal(
+    [size, readFileSync(copy).equals(bytes), statSync(copy).mode & 0o777],
+    [2_000_000, true, 0o600],
+  );
+});
 
 test('takes a file of exactly maxSize, and not one byte more', async () => {
   for (const make of [() => BYTES, () => Readable.from([BYTES])]) {

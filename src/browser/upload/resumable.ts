@@ -13,6 +13,7 @@ const UNSUPPORTED = [404, 405, 415, 501];
 /** The URLs of this page's uploads, so that a file that is chosen twice does not resume its twin. */
 const active = new Set<string | null>();
 
+const isForbidden = (status: number) => status === 401 || status === 403;
 const isTemporary = (status: number) =>
   [0, 408, 409, 423, 429].includes(status) || (status >= 500 && status !== 501);
 
@@ -43,7 +44,7 @@ export async function sendResumable(
       const status = response.getStatus();
       isSupported ||= request.getMethod() === 'PATCH' && status < 300;
       // After any failed HEAD the client would start again from the first byte, even while a server restarts.
-      const isKept = isTemporary(status) || status === 401 || status === 403;
+      const isKept = isTemporary(status) || isForbidden(status);
       if (request.getMethod() === 'HEAD' && isKept) throw new Refusal(status, '');
     },
   });
@@ -57,8 +58,9 @@ export async function sendResumable(
   } catch (error) {
     if (!(error instanceof DetailedError)) throw error;
     const refusal = refusalOf(error);
-    const isUnreachable = upload.url === null && isTemporary(refusal.status);
-    if (isUnreachable || (!isSupported && UNSUPPORTED.includes(refusal.status))) return undefined;
+    const isFinal = refusal.reasons.length > 0 || isForbidden(refusal.status);
+    const hasNoTus = upload.url === null || (!isSupported && UNSUPPORTED.includes(refusal.status));
+    if (hasNoTus && !isFinal) return undefined;
     throw refusal;
   } finally {
     active.delete(upload.url);

@@ -82,7 +82,9 @@ export class ResumableUpload {
     try {
       if (!this.#isHeld) await withScratch((scratch) => this.#hold(scratch.file()));
     } catch (error) {
-      if (hasCode(error, 'UPLOAD_REFUSED')) await this.delete();
+      // A check that timed out on a busy machine is tried again by the next request.
+      if (error instanceof RequestError && error.errors.some(({ code }) => code !== 'timeout'))
+        await this.delete();
       if (!hasCode(error, 'FILE_MISSING')) throw error;
       // Another request has finished or cancelled the upload, and deleted the parts.
       if (!(await this.#hasWholeFile())) throw notFound();
