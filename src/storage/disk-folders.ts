@@ -1,14 +1,8 @@
-import { chmod, mkdir, open, readdir, rmdir, stat } from 'node:fs/promises';
+import { chmod, mkdir, readdir, rmdir, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { setImmediate } from 'node:timers/promises';
 import { hasCode } from '../errors.js';
-import { limiter } from '../limit.js';
-import { shared } from '../shared.js';
 
 const SET_GROUP_ID = 0o2000;
-
-/** Bounds the descriptors that copies and flushes hold. Never for a stream, whose sender may be slow. */
-export const limitOpenFiles = shared('limitOpenFiles', () => limiter(32));
 
 /** Another process may delete an empty folder at any time, so we retry. Under a dangling link, every retry fails. */
 const MAX_ATTEMPTS = 200;
@@ -31,12 +25,26 @@ export async function inFolder<T>(
 ): Promise<T> {
   for (let attempt = 1; ; attempt++) {
     try {
-      if (attempt > 1) await makeFolder(folder, mode, changed);
+      if (attempt > 1) for (const parent of await shareMaking(folder, mode)) changed.add(parent);
       return await create();
     } catch (error) {
       if (!hasCode(error, 'ENOENT') || attempt === MAX_ATTEMPTS) throw error;
     }
   }
+}
+
+const making = new Map<string, Promise<Set<string>>>();
+
+/** Writers that find the same folder missing make it once. Gives the folders that gained a subfolder. */
+function shareMaking(folder: string, mode: number): Promise<Set<string>> {
+  const changed = new Set<string>();
+  const made =
+    making.get(folder) ??
+    makeFolder(folder, mode, changed)
+      .finally(() => making.delete(folder))
+      .then(() => changed);
+  making.set(folder, made);
+  return made;
 }
 
 async function makeFolder(folder: string, mode: number, changed: Set<string>): Promise<void> {
@@ -55,41 +63,6 @@ async function makeFolder(folder: string, mode: number, changed: Set<string>): P
   }
   // Also when another process made the folder: it may be killed before it flushes.
   changed.add(parent);
-}
-
-/** For each folder, the last flush that was asked for, and whether it has yet to start. */
-const flushes = new Map<string, { done: Promise<void>; isWaiting: boolean }>();
-
-/** Makes the folders' entries durable. All at once, so that one journal commit can serve them all. */
-export async function flushFolders(folders: Iterable<string>): Promise<void> {
-  await Promise.all(Array.from(folders, shareFlush));
-}
-
-/** Concurrent writers share a flush that has not started. One that is running may have missed their entries. */
-function shareFlush(folder: string): Promise<void> {
-  const last = flushes.get(folder);
-  if (last?.isWaiting) return last.done;
-  const run = async () => {
-    await Promise.allSettled([last?.done]);
-    await setImmediate();
-    await limitOpenFiles(() => {
-      flush.isWaiting = false;
-      return flushFolder(folder);
-    }).finally(() => flushes.get(folder) === flush && flushes.delete(folder));
-  };
-  const flush = { done: run(), isWaiting: true };
-  flushes.set(folder, flush);
-  return flush.done;
-}
-
-async function flushFolder(folder: string): Promise<void> {
-  try {
-    const handle = await open(folder, 'r');
-    await handle.sync().finally(() => handle.close());
-  } catch (error) {
-    // Emptied and removed since, or on a system that cannot flush folders (Windows, some network mounts).
-    if (!hasCode(error, 'ENOENT', 'EISDIR', 'EPERM', 'EINVAL', 'ENOTSUP')) throw error;
-  }
 }
 
 /** Removes `folder` and its parents below `root`, for as long as they are empty. */

@@ -6,14 +6,8 @@ import type { Readable } from 'node:stream';
 import { hasCode } from '../errors.js';
 import { DAY, HourlyGate } from '../time.js';
 import { consume, fileMissing } from './body.js';
-import {
-  flushFolders,
-  ifAbsent,
-  inFolder,
-  limitOpenFiles,
-  removeEmptyFolders,
-  removeEmptyTree,
-} from './disk-folders.js';
+import { flushFolders, limitOpenFiles, together } from './disk-flush.js';
+import { ifAbsent, inFolder, removeEmptyFolders, removeEmptyTree } from './disk-folders.js';
 import { TEMP_FOLDER } from './key.js';
 
 const READABLE_BY_OTHERS = 0o044;
@@ -39,16 +33,29 @@ export class DiskWriter {
     const tempFolder = join(this.root, ...key.split('/').slice(0, depth), TEMP_FOLDER);
     const temp = join(tempFolder, randomUUID());
     const changed = new Set<string>();
+    const folder = dirname(join(this.root, key));
+    const place = () => this.#rename(temp, key, depth + 1, changed);
     await this.#sweep(tempFolder);
     try {
-      if (typeof source === 'string') await limitOpenFiles(() => this.#copyTo(temp, source, changed));
-      else await this.#streamTo(temp, source, changed);
-      await this.place(temp, key, depth + 1, changed);
+      if (typeof source === 'string') {
+        await together(folder, limitOpenFiles(() => this.#copyTo(temp, source, changed)).then(place));
+      } else {
+        await this.#streamTo(temp, source, changed);
+        await together(folder, place());
+      }
+      await flushFolders(changed);
     } catch (error) {
       await unlink(temp).catch(() => {});
-      await removeEmptyFolders(dirname(join(this.root, key)), this.root);
+      await removeEmptyFolders(folder, this.root);
       throw error;
     }
+  }
+
+  /** Moves a file that is already flushed to `key`. */
+  async move(source: string, key: string): Promise<void> {
+    const changed = new Set<string>();
+    await together(dirname(join(this.root, key)), this.#rename(source, key, 0, changed));
+    await flushFolders(changed);
   }
 
   async #streamTo(temp: string, body: Readable, changed: Set<string>): Promise<void> {
@@ -84,20 +91,20 @@ export class DiskWriter {
     await file.sync().finally(() => file.close());
   }
 
-  /** Moves a file that is already flushed to `key`. Across a mount point it is written again at `depth`. */
-  async place(source: string, key: string, depth = 0, changed = new Set<string>()): Promise<void> {
+  /** Across a mount point, the file is written again at `depth`. */
+  async #rename(source: string, key: string, depth: number, changed: Set<string>): Promise<void> {
     const target = join(this.root, key);
     const folder = dirname(target);
     try {
       await inFolder(folder, this.folderMode, changed, () => ofSource(source, rename(source, target)));
+      changed.add(folder);
     } catch (error) {
       if (!hasCode(error, 'EXDEV') || depth >= key.split('/').length) throw error;
       await this.write(key, source, depth);
       await flushFolders(changed);
+      changed.clear();
       await unlink(source).catch(ifAbsent);
-      return;
     }
-    await flushFolders(changed.add(folder));
   }
 
   /** Deletes what killed writers left. Its errors never fail the write. */

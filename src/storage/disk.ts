@@ -81,7 +81,7 @@ export function disk(options: DiskOptions): Storage {
       const target = path(to);
       if (!(await statKey(from))) throw fileMissing(from);
       try {
-        await writer.place(path(from), to);
+        await writer.move(path(from), to);
       } catch (error) {
         await removeEmptyFolders(dirname(target), root);
         throw hasCode(error, 'ENOENT') && !(await statKey(from)) ? fileMissing(from, error) : error;
