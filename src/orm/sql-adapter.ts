@@ -10,6 +10,7 @@ import {
 } from '../attachment/save/index.js';
 import type { OpenTransaction, Table } from './contract.js';
 import { Rows } from './rows.js';
+import { checkTenant, noteTenant } from './same-tenant.js';
 import { postponed, postponing, thenRun } from './transactions/context.js';
 import { refuseBesideManualTransaction } from './transactions/manual.js';
 import type { Scope } from './transactions/scope.js';
@@ -38,6 +39,8 @@ export interface SqlAdapter<Handle, R extends object = object> extends Adapter<R
     statement: (id: Id, on?: Handle) => Promise<unknown>,
     options?: { transaction?: Handle | null; id?: Id | null },
   ): Promise<void>;
+  /** Applies the tenant's settings to the ORM's own queries within `call`, in this open transaction. */
+  asTenant<T>(Model: ModelClass<R>, transaction: Handle, call: () => Promise<T>): Promise<T>;
   /** For an ORM's call that does more after its statement: files, and the transaction's end, wait for it. */
   settleAfter<T>(record: R, call: () => Promise<T>, transaction?: Handle | null): Promise<T>;
 }
@@ -56,6 +59,7 @@ export function sqlAdapter<Handle extends object, R extends object>(
     work: (rows: Rows<Handle>, scope?: Scope<Handle>) => Promise<T>,
   ): Promise<T> {
     const rows = rowsOf(record.constructor);
+    if (orm.id(record) != null) checkTenant(record);
     const scope = transaction ? rows.db.of(transaction) : rows.db.ambient();
     if (transaction) scope?.enlist(record);
     if (scope) return scope.hold(() => scope.during(() => work(rows, scope)));
@@ -84,13 +88,14 @@ export function sqlAdapter<Handle extends object, R extends object>(
 
     async find(Model, id) {
       const row = await rowsOf(Model).find(id);
-      return row ? orm.load(Model, row) : null;
+      return row ? noteTenant(orm.load(Model, row)) : null;
     },
     async *all(Model, options) {
-      for await (const row of rowsOf(Model).all(options)) yield orm.load(Model, row);
+      for await (const row of rowsOf(Model).all(options)) yield noteTenant(orm.load(Model, row));
     },
     async lock(Model, id, work, record) {
       const rows = rowsOf(Model);
+      if (record) checkTenant(record);
       if (record && !rows.db.current(record)) refuseBesideManualTransaction(rows.db);
       return rows.lock(
         id,
@@ -111,6 +116,7 @@ export function sqlAdapter<Handle extends object, R extends object>(
         const id = isNew ? null : orm.id(record);
         const updated = (columns: Row, on?: Handle) => refresh(orm, record, columns, rows.db.of(on));
         await commit({ record, change, rows, scope, updated }, async (on) => {
+          noteTenant(record);
           const row = id == null ? null : await rows.beforeWrite(id, on, !change.isEmpty);
           if (row && id != null) adoptId(record, id, row);
           if (!on || change.isEmpty) return statement({}, on);
@@ -138,6 +144,12 @@ export function sqlAdapter<Handle extends object, R extends object>(
           return held;
         });
       }),
+
+    async asTenant(Model, transaction, call) {
+      const rows = rowsOf(Model);
+      const work = (on: Handle) => rows.asTenant(on, call);
+      return rows.db.of(transaction)?.nest(work) ?? work(transaction);
+    },
 
     settleAfter: async (record, call, transaction) =>
       joining(record, transaction, () => postponing(record, call)),

@@ -10,6 +10,7 @@ import {
 import { invalidOption, show } from '../../errors.js';
 import type { RecordTable } from '../contract.js';
 import { Rows } from '../rows.js';
+import { checkTenant, noteTenant } from '../same-tenant.js';
 import { type SqlAdapter, sqlAdapter } from '../sql-adapter.js';
 import { Columns } from './columns.js';
 import { copyOtherFiles, SOURCE } from './copy.js';
@@ -51,6 +52,7 @@ export function recordClass<Selected, Values, Handle extends object>(
       const id = #writer in Object(record) ? record.#id : undefined;
       if (id === undefined)
         throw invalidOption("duplicate()'s first argument", `a saved ${this.name}`, record);
+      checkTenant(record);
       // The record's own query may have left out columns, or added relations.
       const rows = new Rows(table, this);
       const row = await rows.find(id);
@@ -68,7 +70,7 @@ export function recordClass<Selected, Values, Handle extends object>(
       if (row?.[key] == null) throw invalidOption("from()'s row", `selected with its key, ${show(key)}`, row);
       const record = new this();
       record.#columns.load(row);
-      return record;
+      return noteTenant(record);
     }
 
     static async find(id: Id) {
@@ -134,6 +136,7 @@ export function recordClass<Selected, Values, Handle extends object>(
     }
 
     async reload() {
+      checkTenant(this);
       const row = this.#id === undefined ? undefined : await new Rows(table, this.constructor).find(this.#id);
       if (!row) throw recordGone(this.constructor.name, this.#id ?? '(unsaved)');
       await resetFiles(this);

@@ -18,6 +18,7 @@ import { loaded, loadedFrom, setLoaded } from './entities.js';
 import { checkInternals } from './internals.js';
 import { refuseUnseen, subscriberFor } from './subscriber.js';
 import { ENTITY, keyOf, tableOf } from './table.js';
+import { followTenants } from './tenants.js';
 import { followManager, followRunner, wrap } from './transactions.js';
 
 const BASE_NAME = 'stash()';
@@ -80,7 +81,8 @@ function watch(dataSource: DataSource): void {
   typeorm.watched.add(dataSource);
   const subscriber = subscriberFor(dataSource, typeorm.adapter);
 
-  const follow = (manager: DataSource['manager']) => followCopies(followManager(dataSource, manager));
+  const follow = (manager: DataSource['manager']) =>
+    followCopies(followManager(dataSource, followTenants(manager, typeorm.adapter)));
   follow(dataSource.manager);
   wrap(dataSource, 'createEntityManager', (create, runner) => follow(create(runner)));
 

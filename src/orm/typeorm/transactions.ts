@@ -4,7 +4,7 @@ import { type Database, database } from '../adapter.js';
 type Db = Database<QueryRunner>;
 type Result<Method> = Method extends (...args: never[]) => infer R ? R : never;
 
-const WRITES = ['save', 'remove', 'softRemove', 'recover'] as const;
+export const WRITES = ['save', 'remove', 'softRemove', 'recover'] as const;
 const MANUAL_FIX =
   "Load the entity with the query runner's manager, or use dataSource.transaction(callback).";
 const followed = new WeakSet<QueryRunner>();
