@@ -1,6 +1,7 @@
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { regenerate } from 'stash-magic';
+import { createFixtureFiles } from 'stash-magic/testing';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { engines, engineTest } from '../support/engines.js';
@@ -143,6 +144,17 @@ test('a queued video gets its poster where the worker has ffmpeg, and is finishe
   assert.equal(first.files(), ['Treasure/1/map.mp4', KEY]);
   assert.is((await second.Treasure.find(1)).fileUrl('map', 'poster.png'), null);
   assert.is.not(JSON.parse(second.row().map).s, 'queued');
+});
+
+test('a fixture row of a video gets a stand-in, and no URL for a poster that cannot be drawn', async () => {
+  const { Treasure, sqlite, files } = treasures({ map: POSTER });
+  const column = { name: 'map.mp4', type: 'video/mp4', size: 50, w: 64, h: 48, r: 4 };
+  sqlite.prepare('insert into treasures (map) values (?)').run(JSON.stringify(column));
+  await createFixtureFiles(Treasure);
+  assert.equal(
+    [files(), (await Treasure.find(1)).fileUrl('map', 'poster.png')],
+    [['Treasure/1/map.mp4'], null],
+  );
 });
 
 test.run();

@@ -38,6 +38,9 @@ export async function createFixtureFiles(models: Models, options: FixtureOptions
 async function store(saved: SavedFile, { source }: FixtureOptions): Promise<void> {
   const { attachment, id, file } = saved;
   const path = source?.({ model: attachment.model.name, id, attr: attachment.attr, file: fileInfo(file) });
+  // There is no sample of a video or a rare image, so no style can be drawn from its stand-in.
+  if (!path && file.width && attachment.canDraw(file) && !attachment.isImage(file))
+    await saved.update({ unmade: true });
   const content = path ? await readFile(path) : sampleFor(saved);
   await attachment.storage.put(saved.key(), Readable.from([content]), attachment.putOptions(file.type));
   // Nobody writes a true size into a fixture, but everything that reads the file checks it.

@@ -2,6 +2,7 @@ import { resolve } from 'node:path';
 import { StashError } from '../../errors.js';
 import type { Deadline } from '../../image/failures.js';
 import { type Outcome, runProgram } from '../../image/program.js';
+import { findPeer } from '../../peers.js';
 
 /**
  * Runs ExifTool's WebAssembly build, which would block the server's own thread for seconds.
@@ -39,12 +40,8 @@ export async function exiftool(
 }
 
 function packagePath(): string {
-  const { createRequire } = process.getBuiltinModule('node:module');
-  for (const from of [import.meta.url, `${process.cwd()}/`]) {
-    try {
-      return createRequire(from).resolve('@uswriting/exiftool');
-    } catch {}
-  }
+  const path = findPeer('@uswriting/exiftool');
+  if (path) return path;
   throw new StashError(
     'EXIFTOOL_MISSING',
     'removeLocation needs ExifTool, so the file was not stored. Run: npm install @uswriting/exiftool, ' +
