@@ -69,7 +69,6 @@ test('engines that set no limit share one', async () => {
   const source = await sourceOf(drawImage());
   const commands = `printf '(' >> ${log}; sleep 0.2; printf ')' >> ${log}`;
   const engines = Array.from({ length: 3 * availableParallelism() }, () => engineRunning(commands));
-  await Promise.all(engines.map((engine) => describeImageMagick(engine)));
   await Promise.all(engines.map((engine) => renderFiles(engine, source, {})));
   let running = 0;
   const counts = [...readFileSync(log, 'utf8')].map((mark) => (running += mark === '(' ? 1 : -1));
