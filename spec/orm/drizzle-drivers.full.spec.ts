@@ -166,6 +166,13 @@ test('reads go past the query cache', async () => {
   assert.equal([(await Treasure.find(1)).photos.length, kept.size], [2, 0]);
 });
 
+test("a bare file in Drizzle's own query fails before the row is written", async () => {
+  const { db, sql } = await setUp('postgres');
+  for (const map of [one(), Buffer.from('one')])
+    await failure('ATTACHMENT_BYPASSED', () => db.insert(tables.postgres).values({ map }));
+  assert.equal(await sql('select * from treasures'), []);
+});
+
 test('a table in a pgSchema', async () => {
   const { db, storage, files } = await setUp('postgres', [
     'create schema acme',

@@ -118,6 +118,22 @@ test("on SQLite another request's save waits for a lent connection, and a second
   assert.is(await Treasure.find(2), null);
 });
 
+test("a migration's own model works on its connection, and the application's goes on working", async () => {
+  const { db, Treasure, storage, files } = await setUp('sqlite');
+  await db.connection().execute(async (connection) => {
+    const Own = stash(model(connection, 'treasures'), {
+      name: 'Treasure',
+      storage,
+      attachments: { map: {} },
+    });
+    await Own.create({ map: one() });
+    const doomed = () => Own.create({ map: one() }).then(() => Promise.reject(UNDO));
+    await failure('UNDO', connection.transaction().execute(doomed));
+  });
+  await Treasure.create({ map: textFile('two') });
+  assert.equal(await files(), { 'Treasure/1/map.txt': 'one', 'Treasure/2/map.txt': 'two' });
+});
+
 function gate() {
   const result = {};
   result.promise = new Promise((resolve) => {

@@ -109,4 +109,6 @@ export interface RecordTable<Handle> extends Table<Handle> {
   /** Gives the whole row, or on MySQL the id that it generated, if any. */
   insert(values: Row, on?: Handle): Promise<Row | Id | undefined>;
   delete(id: Id, on?: Handle): Promise<unknown>;
+  /** Called once by `stash()`, with the attachments' columns. */
+  install?(attrs: readonly string[]): void;
 }

@@ -1,6 +1,7 @@
-import { eq, getTableColumns, getTableName, gt, gte, is, sql, Table } from 'drizzle-orm';
+import { type Column, eq, getTableColumns, getTableName, gt, gte, is, sql, Table } from 'drizzle-orm';
 import type { PgTable } from 'drizzle-orm/pg-core';
 import {
+  bypassed,
   type Id,
   invalidOption,
   type RecordClass,
@@ -48,6 +49,10 @@ function tableOf(drizzle: UntypedDb, table: PgTable, givenKey?: string): RecordT
     keyColumn: compiled(column),
     keyType: column.getSQLType(),
 
+    install(attrs) {
+      for (const attr of attrs) if (columns[attr]) refuseFiles(columns[attr], name, attr);
+    },
+
     async select({ operator, id, limit, lock }, on = drizzle) {
       const where = id === undefined ? undefined : OPERATORS[operator](column, id);
       const query = uncached(on.select().from(table).where(where).orderBy(column).limit(limit));
@@ -81,4 +86,15 @@ function tableOf(drizzle: UntypedDb, table: PgTable, givenKey?: string): RecordT
 function uncached<Query extends { $withCache?(config: false): unknown }>(query: Query): Query {
   query.$withCache?.(false);
   return query;
+}
+
+/** In Drizzle's own insert or update, a driver would write a `File` as `{}`, and a `Buffer` as its bytes. */
+function refuseFiles(column: Column, table: string, attr: string): void {
+  const plain = column.mapToDriverValue.bind(column);
+  column.mapToDriverValue = (value) => {
+    const isFile =
+      ArrayBuffer.isView(value) || ['arrayBuffer', 'pipe', 'getReader'].some((name) => name in Object(value));
+    if (isFile) throw bypassed({ name: table }, attr, "Drizzle's own query", 'Save it through the model.');
+    return plain(value);
+  };
 }

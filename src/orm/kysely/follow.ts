@@ -1,6 +1,7 @@
 import type { Kysely, KyselyPlugin, RawNode } from 'kysely';
 import { shared } from '../../shared.js';
 import { type Database, foreignTransaction } from '../adapter.js';
+import type { Begin } from '../contract.js';
 import { internals } from '../transactions/database.js';
 
 /** Any Kysely, for queries whose table is known only at run time. */
@@ -10,21 +11,27 @@ type Open = (this: UntypedDb) => Builder;
 type Builder = { execute(work?: (db: UntypedDb) => Promise<unknown>): Promise<unknown> };
 
 const FIX = 'Use db.transaction().execute(fn) or transaction(db, fn), which they join.';
+const OWN_MODEL = `${FIX} In a migration, declare a model on the db that it is given.`;
 const PLAIN = Symbol.for('stash-magic.kysely.transaction');
 
-/** By dialect adapter. Any other Kysely in the process behaves as it always did. */
+/** By `clientOf`. Any other Kysely in the process behaves as it always did. */
 const followed = shared('kysely.followed', () => new WeakMap<object, Db>());
-/** The connections that `db.connection()` has lent. */
+/** The plugins that mark the connections which `db.connection()` has lent. */
 const lent = shared('kysely.lent', () => new WeakSet<object>());
+
+/** What all instances on one pool, or on one lent connection, have in common, whatever their schema and plugins. */
+export function clientOf(kysely: UntypedDb): object {
+  const { plugins, adapter } = kysely.getExecutor();
+  return plugins.find((plugin) => lent.has(plugin)) ?? adapter;
+}
 
 /** What `execute` does in place of the builder's own, for each way to get a transaction. */
 const EXECUTE: Record<string, (db: Db, builder: Builder, from: UntypedDb) => Builder['execute']> = {
   transaction:
-    (db, builder, from) =>
+    (_, builder, from) =>
     (work = async () => {}) => {
-      if (!lent.has(from)) return db.transaction(work, (body) => builder.execute(body) as never);
-      // Moving the files would need a second connection.
-      return builder.execute((trx) => refusing(db, 'a transaction inside db.connection()', () => work(trx)));
+      const begin = beginOn(from, builder);
+      return followed.get(clientOf(from))?.transaction(work, begin) ?? begin(work);
     },
 
   // It has no callback, so nothing tells which calls are meant to be part of it.
@@ -50,10 +57,12 @@ const EXECUTE: Record<string, (db: Db, builder: Builder, from: UntypedDb) => Bui
       builder.execute(async (connection) => {
         const watch = watchForBegin(db);
         const watched = connection.withPlugin(watch.plugin);
-        lent.add(watched);
+        lent.add(watch.plugin);
         const run = async () => work(watched);
         const isOnlyOne = internals(db).driver.hasOneConnection;
-        return (isOnlyOne ? refusing(db, 'db.connection()', run) : run()).finally(watch.stop);
+        return (isOnlyOne ? refusing(db, 'db.connection(), or a migration', run, OWN_MODEL) : run()).finally(
+          watch.stop,
+        );
       }),
 };
 
@@ -62,7 +71,7 @@ const EXECUTE: Record<string, (db: Db, builder: Builder, from: UntypedDb) => Bui
  * application opens its transactions on `db`.
  */
 export function followTransactions(kysely: UntypedDb, db: Db): void {
-  followed.set(kysely.getExecutor().adapter, db);
+  followed.set(clientOf(kysely), db);
   let prototype = Object.getPrototypeOf(kysely);
   while (Object.getPrototypeOf(prototype)?.transaction) prototype = Object.getPrototypeOf(prototype);
   if (PLAIN in prototype) return;
@@ -81,9 +90,14 @@ export function followTransactions(kysely: UntypedDb, db: Db): void {
   }
 }
 
-/** Kysely's own `transaction()`. */
-export function plainTransaction(kysely: UntypedDb): ReturnType<UntypedDb['transaction']> {
-  return (Reflect.get(kysely, PLAIN) ?? kysely.transaction).call(kysely);
+/** Opens Kysely's own transaction. On a lent connection, the pool's models cannot join it. */
+export function beginOn(kysely: UntypedDb, given?: Builder): Begin<UntypedDb> {
+  const builder: Builder = given ?? (Reflect.get(kysely, PLAIN) ?? kysely.transaction).call(kysely);
+  const { adapter } = kysely.getExecutor();
+  const pool = clientOf(kysely) === adapter ? undefined : followed.get(adapter);
+  const what = 'a transaction inside db.connection()';
+  return (work) =>
+    builder.execute((trx) => (pool ? refusing(pool, what, () => work(trx)) : work(trx))) as never;
 }
 
 /** A builder with another `execute`, which its setters keep. */
@@ -94,11 +108,11 @@ function replacing(builder: Builder, execute: (builder: Builder) => Builder['exe
   return copy;
 }
 
-async function refusing<T>(db: Db, what: string, work: () => Promise<T>): Promise<T> {
+async function refusing<T>(db: Db, what: string, work: () => Promise<T>, fix = FIX): Promise<T> {
   let isOpen = true;
   db.refuseFromHere(
     () => isOpen,
-    () => foreignTransaction(what, FIX),
+    () => foreignTransaction(what, fix),
   );
   try {
     return await work();

@@ -3,23 +3,23 @@ import { shared } from '../../shared.js';
 import { type Database, database, type Row, requireMembers } from '../adapter.js';
 import { internals } from '../transactions/database.js';
 import { dialectOf } from './dialect.js';
-import { followTransactions, plainTransaction, type UntypedDb } from './follow.js';
+import { beginOn, clientOf, followTransactions, type UntypedDb } from './follow.js';
 
 export const untyped = <DB>(db: Kysely<DB>): UntypedDb => db as unknown as UntypedDb;
 
 /** The instance that opens the library's own transactions. An earlier one may be a `connection()` that has ended. */
 const newest = shared('kysely.newest', () => new WeakMap<object, UntypedDb>());
 
-/** All that `withSchema` and `withPlugin` make from one Kysely share its dialect adapter, and so one `Database`. */
+/** All that `withSchema` and `withPlugin` make from one Kysely share one `Database`. */
 export function databaseOf(db: UntypedDb): Database<UntypedDb> {
-  const client = db.isTransaction ? db : db.getExecutor().adapter;
+  const client = db.isTransaction ? db : clientOf(db);
   return database<UntypedDb>(client, () => {
     const dialect = dialectOf(db);
     const { adapter } = db.getExecutor();
     const pool = () => newest.get(client) ?? db;
     return {
       dialect,
-      begin: (work) => plainTransaction(pool()).execute(work),
+      begin: (work) => beginOn(pool())(work),
       run: (statement, on) => sql.raw(statement).execute(on.withoutPlugins()),
       query: async (statement, values, on = pool()) =>
         (await on.withoutPlugins().executeQuery<Row>(CompiledQuery.raw(statement, values))).rows,
@@ -34,7 +34,7 @@ export function register(db: UntypedDb): Database<UntypedDb> {
   requireMembers('Kysely', db, ['getExecutor']);
   const made = databaseOf(db);
   if (db.isTransaction) return made;
-  newest.set(db.getExecutor().adapter, db);
+  newest.set(clientOf(db), db);
   followTransactions(db, made);
   return made;
 }

@@ -25,6 +25,7 @@ export function recordClass<Selected, Values, Handle extends object>(
 
   class TableRecord {
     static readonly stashAdapter: SqlAdapter<Handle, TableRecord> = sqlAdapter<Handle, TableRecord>({
+      install: (_, attrs) => table.install?.(attrs),
       table: () => table,
       load: (Model, row) => (Model as typeof TableRecord).from(row),
       id: (record) => record.#id,
