@@ -2,7 +2,7 @@ import { AsyncResource } from 'node:async_hooks';
 import { Readable } from 'node:stream';
 import { StashError } from '../../../errors.js';
 import type { ByteRange } from '../../../storage/storage.js';
-import type { Entry, FileTable } from './table.js';
+import type { FileRow, FileTable } from './table.js';
 
 /** Part of the stored format. Even in hex, a chunk fits the smallest usual `max_allowed_packet`. */
 export const CHUNK_SIZE = 256 * 1024;
@@ -10,7 +10,7 @@ export const CHUNK_SIZE = 256 * 1024;
 export const chunkFolder = (version: string) => `chunk:${version}:`;
 export const chunkName = (version: string, index: number) => chunkFolder(version) + index;
 
-export function chunksOf(entry: Entry | undefined): string[] {
+export function chunksOf(entry: FileRow | undefined): string[] {
   if (!entry) return [];
   const length = Math.ceil(entry.size / CHUNK_SIZE);
   return Array.from({ length }, (_, index) => chunkName(entry.version, index));

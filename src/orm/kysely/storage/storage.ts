@@ -6,7 +6,7 @@ import { checkFolder, checkKey, isListed } from '../../../storage/key.js';
 import type { Storage, StoredObject } from '../../../storage/storage.js';
 import { chunksOf, fileChanged, openChunks } from './chunks.js';
 import { type DatabaseStorageOptions, tableName } from './migration.js';
-import { type Entry, FileTable, type Tables } from './table.js';
+import { type FileRow, FileTable, type Tables } from './table.js';
 import { ChunkWriter } from './writer.js';
 
 const FILES = 'file:';
@@ -77,8 +77,8 @@ export function databaseStorage<DB>(db: Kysely<DB>, options: DatabaseStorageOpti
 }
 
 /** Always in the same order, so that two writers of the same keys cannot deadlock. */
-async function lockAll(table: FileTable, names: string[]): Promise<Map<string, Entry | undefined>> {
-  const entries = new Map<string, Entry | undefined>();
+async function lockAll(table: FileTable, names: string[]): Promise<Map<string, FileRow | undefined>> {
+  const entries = new Map<string, FileRow | undefined>();
   for (const name of new Set(names.toSorted())) entries.set(name, await table.lock(name));
   return entries;
 }
@@ -88,6 +88,6 @@ function rowName(key: string): string {
   return FILES + key;
 }
 
-function describe(key: string, { version, size, modified }: Entry): StoredObject {
+function describe(key: string, { version, size, modified }: FileRow): StoredObject {
   return { key, size, modified: new Date(modified), etag: version };
 }

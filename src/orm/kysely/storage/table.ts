@@ -4,7 +4,7 @@ import { dialectOf } from '../dialect.js';
 import { atomically, executor, inTransaction, register, untyped } from '../transaction.js';
 
 /** What a row says about some bytes. `version` names their chunks, and is new for every `put`. */
-export interface Entry {
+export interface FileRow {
   version: string;
   size: number;
   modified: number;
@@ -20,7 +20,7 @@ interface Row {
 
 export type Tables = Record<string, Row>;
 
-const ENTRY = ['name', 'version', 'size', 'modified'] as const;
+const FILE_COLUMNS = ['name', 'version', 'size', 'modified'] as const;
 const VACANT = { version: null, size: null, modified: null };
 const PAGE = 1000;
 const MAX_ATTEMPTS = 5;
@@ -46,7 +46,7 @@ export class FileTable {
 
   /**
    * Runs `change` in a new transaction, retried after a deadlock, or else in the ambient one. There
-   * row locks keep nothing apart, but `atomically` makes its callers take turns.
+   * row locks do not separate callers, so `atomically` runs them one at a time.
    */
   async change<T>(change: () => Promise<T>): Promise<T> {
     const joined = this.inTransaction;
@@ -60,8 +60,8 @@ export class FileTable {
     }
   }
 
-  async find(name: string): Promise<Entry | undefined> {
-    return toEntry(await this.#named(name).select(ENTRY).executeTakeFirst());
+  async find(name: string): Promise<FileRow | undefined> {
+    return toEntry(await this.#named(name).select(FILE_COLUMNS).executeTakeFirst());
   }
 
   async bytesOf(name: string): Promise<Uint8Array | undefined> {
@@ -73,12 +73,12 @@ export class FileTable {
   }
 
   /** The rows whose names start with `prefix`, in order and a page at a time. It reads no bytes. */
-  async *under(prefix: string): AsyncGenerator<{ name: string; entry: Entry | undefined }> {
+  async *under(prefix: string): AsyncGenerator<{ name: string; entry: FileRow | undefined }> {
     const end = prefix.slice(0, -1) + String.fromCharCode(prefix.charCodeAt(prefix.length - 1) + 1);
     for (let after: string | undefined = prefix; after !== undefined; ) {
       const rows: Omit<Row, 'bytes'>[] = await executor(this.db)
         .selectFrom(this.table)
-        .select(ENTRY)
+        .select(FILE_COLUMNS)
         .where('name', '>', this.#encode(after))
         .where('name', '<', this.#encode(end))
         .orderBy('name')
@@ -89,7 +89,7 @@ export class FileTable {
     }
   }
 
-  async insert(name: string, values: Partial<Entry> & { bytes?: Buffer }): Promise<void> {
+  async insert(name: string, values: Partial<FileRow> & { bytes?: Buffer }): Promise<void> {
     await this.#insertion(name, values).execute();
   }
 
@@ -97,25 +97,25 @@ export class FileTable {
    * Locks a name and gives its latest entry, whatever the transaction's snapshot. An absent name
    * gets a vacant row to hold the lock, which the caller must fill or remove.
    */
-  async lock(name: string): Promise<Entry | undefined> {
+  async lock(name: string): Promise<FileRow | undefined> {
     const insertion = this.#insertion(name, VACANT);
     const same = { name: this.#encode(name) };
     if (this.#isMysql) {
       await insertion.onDuplicateKeyUpdate(same).execute();
-      return toEntry(await this.#named(name).select(ENTRY).forUpdate().executeTakeFirst());
+      return toEntry(await this.#named(name).select(FILE_COLUMNS).forUpdate().executeTakeFirst());
     }
     const upsert = insertion.onConflict((conflict) => conflict.column('name').doUpdateSet(same));
-    return toEntry(await upsert.returning(ENTRY).executeTakeFirst());
+    return toEntry(await upsert.returning(FILE_COLUMNS).executeTakeFirst());
   }
 
   /** Fills a locked row. In the same statement it vacates `from`, so two rows never share chunks. */
-  async fill(name: string, entry: Entry, from?: string): Promise<void> {
+  async fill(name: string, entry: FileRow, from?: string): Promise<void> {
     const rows = [{ ...entry, name: this.#encode(name) }];
     const vacated = from === undefined ? [] : [{ ...VACANT, name: this.#encode(from) }];
     const insertion = executor(this.db)
       .insertInto(this.table)
       .values([...rows, ...vacated]);
-    const incoming = (column: keyof Entry) =>
+    const incoming = (column: keyof FileRow) =>
       this.#isMysql ? sql<never>`values(${sql.ref(column)})` : sql<never>`excluded.${sql.ref(column)}`;
     const changes = { version: incoming('version'), size: incoming('size'), modified: incoming('modified') };
     const upsert = this.#isMysql
@@ -124,7 +124,7 @@ export class FileTable {
     await upsert.execute();
   }
 
-  /** Gives how many of the rows there were. */
+  /** Returns the number of rows deleted. */
   async remove(names: string[]): Promise<number> {
     // Given a list, MariaDB may choose to scan, which locks every row on the way.
     const batch = this.#isMysql ? 1 : PAGE;
@@ -153,7 +153,7 @@ export class FileTable {
   }
 }
 
-function toEntry(row: Omit<Row, 'bytes'> | undefined): Entry | undefined {
+function toEntry(row: Omit<Row, 'bytes'> | undefined): FileRow | undefined {
   if (!row?.version) return undefined;
   return { version: row.version, size: Number(row.size), modified: Number(row.modified) };
 }

@@ -11,7 +11,7 @@ const DRAFTS = 'draft:';
 
 /**
  * Writes chunks as they arrive, with no transaction held open for a slow body, then publishes them
- * in one step. Until then a draft row marks them. Whoever removes that row decides their fate.
+ * in one step. Until then a draft row marks them. Whoever deletes that row publishes or deletes them.
  */
 export class ChunkWriter {
   #sweptAt = 0;
@@ -56,7 +56,7 @@ export class ChunkWriter {
     throw new StashError('WRITE_INTERRUPTED', `A file lost chunks while it was written: ${why}. Try again.`);
   }
 
-  /** With no draft row the chunks are a file's, unless the caller knows better: a COMMIT can succeed unseen. */
+  /** Chunks with no draft row are kept by default, since a COMMIT that seemed to fail may have published them. */
   #discard(version: string, isUnpublished: boolean): Promise<void> {
     return this.table.change(async () => {
       const hasDraft = (await this.table.lock(DRAFTS + version)) !== undefined;
