@@ -121,6 +121,8 @@ test('an image in a format that is not taken is told which are, and an empty fil
     { extensions: ['pdf'] },
   ])
     assert.is(await issuesOf(rules, new File([], 'a.pdf')), 'empty: is empty');
+  const translated = { minSize: 1, messages: { minSize: 'est trop petit' } };
+  assert.is(await issuesOf(translated, textFile('')), 'minSize: est trop petit');
   assert.is(await issuesOf({ storage: disk({ root: tempFolder() }) }, textFile('')), '');
 });
 

@@ -31,6 +31,8 @@ export interface Problem {
   /** Replaces the built-in English, but not the user's `messages`. */
   message?: string;
   details?: string;
+  /** A less exact problem, reported if the user has a message for it but none for this one. */
+  insteadOf?: Problem;
 }
 
 const ENGLISH = {
@@ -81,7 +83,7 @@ export interface MessageOptions {
 /** Looks for a message in the locale, then its language, then `messages`; each in the order of `sources`. */
 export function describeProblem(
   attr: string,
-  { code, params = {}, message, details }: Problem,
+  { code, params = {}, message, details, insteadOf }: Problem,
   sources: readonly MessageOptions[],
   locale?: string | null,
 ): ValidationIssue {
@@ -91,6 +93,9 @@ export function describeProblem(
     ...sources.map((source) => source.messages),
   ];
   const replaced = tables.map((table) => own(table, code)).find((found) => found !== undefined);
+  if (replaced === undefined && insteadOf && tables.some((table) => own(table, insteadOf.code))) {
+    return describeProblem(attr, insteadOf, sources, locale);
+  }
   const fill = (wording: Message) =>
     typeof wording === 'function'
       ? wording(params)

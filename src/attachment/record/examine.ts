@@ -24,7 +24,9 @@ export async function examine(
   const problems = checkContent(attachment, file, active);
   const claims = [received.type, typeOfName(received.name ?? '')];
   const needsContent = attachment.styles.size || claims.some((claim) => claim?.startsWith('image/'));
-  if (!file.size && (problems.length || needsContent)) return { file, problems: [{ code: 'empty' }] };
+  if (!file.size && (problems.length || needsContent)) {
+    return { file, problems: [{ code: 'empty', insteadOf: needsContent ? undefined : problems[0] }] };
+  }
   if (problems.length) return { file, problems };
 
   const source = { path, type };
