@@ -197,9 +197,11 @@ export class SavedFile {
 
   /** Changes the file's column entry alone: in a transaction, at its commit. */
   async update(changes: Partial<StoredFile>): Promise<void> {
+    // The row is found by the file as it was, since `changes` may correct its size.
+    const before = new SavedFile(this.attacher, this.file, { neighbours: this.neighbours });
     this.file = { ...this.file, ...changes };
     await this.attacher.afterTransaction(async (committed) => {
-      if (committed) await this.publishStyles(new Map(), { changes });
+      if (committed) await before.publishStyles(new Map(), { changes });
     });
   }
 
