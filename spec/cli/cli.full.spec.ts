@@ -193,6 +193,27 @@ test('import lists the rows whose file is missing', async () => {
   assert.equal([code, filesUnder(root)], [1, ['Treasure/1/map.loud.txt', 'Treasure/1/map.txt']]);
 });
 
+test('move, import --urls and doctor work as the tenant that is named', async () => {
+  const { run, DATA, root, sqlite } = application(1);
+  const renamed = MODELS.replace('publicRoot: DATA,', "publicRoot: DATA, name: 'Chest', tenants: {},");
+  writeFileSync(join(project.folder, 'renamed.js'), renamed);
+  sqlite.exec("insert into treasures (map) values ('/a.txt')");
+  plant(DATA, 'old/a.txt');
+  const untold = await run('move renamed.js');
+  assert.equal([untold.code, /--tenant/.test(untold.stderr)], [2, true]);
+  for (const line of [
+    'move renamed.js --from Treasure',
+    `import renamed.js --attr map --urls --from ${DATA}/old`,
+  ]) {
+    assert.match((await run(`${line} --tenant acme`)).stdout, /^1 done/);
+  }
+  assert.is((await run('doctor renamed.js --fix --tenant acme')).code, 0);
+  assert.equal(
+    filesUnder(root),
+    [1, 2].flatMap((id) => [`Chest@acme/${id}/map.loud.txt`, `Chest@acme/${id}/map.txt`]),
+  );
+});
+
 test('loads TypeScript, in a project of either module kind', async () => {
   mkdirSync(join(project.folder, 'common'));
   writeFileSync(join(project.folder, 'common/package.json'), '{ "type": "commonjs" }');

@@ -82,8 +82,8 @@ test('a committed stage is one fault, and fix puts its files in place', async ()
   const kinds = async (options) =>
     (await doctor(Treasure, options)).findings.map(({ status, kind, id }) => `${status} ${kind} ${id}`);
 
-  assert.equal(await kinds(), ['fault unsettled-stage 2']);
-  assert.equal(await kinds({ fix: true }), ['fault unsettled-stage 2']);
+  const faults = ['fault storage-failed undefined', 'fault unsettled-stage 2'];
+  assert.equal([await kinds(), await kinds({ fix: true })], [faults, faults]);
   isBroken = false;
   assert.equal(await kinds({ fix: true }), ['fixed unsettled-stage 2']);
   assert.equal(Object.keys(stamps(root)).slice(2), ['Treasure/2/map.a.txt', 'Treasure/2/map.txt']);

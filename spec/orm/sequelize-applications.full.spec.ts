@@ -91,6 +91,11 @@ test('every way to clone a record with files is refused, with the fix', async ()
     .save();
   await Treasure.create({ ...bare.toJSON(), id: null });
   assert.equal([await Treasure.count(), await files()], [4, before]);
+
+  const copy = renew(await Treasure.findByPk(1));
+  copy.copyFilesFrom(await Treasure.findByPk(1));
+  await copy.save();
+  assert.equal(await files(), { ...before, 'Treasure/5/map.txt': 'one' });
 });
 
 test('the library reads from the primary', async () => {

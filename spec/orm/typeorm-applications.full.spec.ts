@@ -253,6 +253,21 @@ test('a clone is saved once its files are replaced or left out, and an entity wi
   assert.equal(symbols, []);
 });
 
+test('a clone that is refused is saved after copyFilesFrom', async () => {
+  const { treasures, create } = await setUp();
+  const source = await create({ map: textFile('one'), photos: [textFile('photo')] });
+  const copy = treasures.create({ ...source, id: undefined });
+  await failure('ATTACHMENT_BYPASSED', treasures.save(copy));
+  copy.copyFilesFrom(source);
+  await treasures.save(copy);
+  await treasures.remove(source);
+  const found = await treasures.findOneBy({ id: copy.id });
+  assert.equal(
+    [await text(await found.openFile('map')), await text(await found.openFile('photos'))],
+    ['one', 'photo'],
+  );
+});
+
 test('the folder is named by the id as the database spells it', async () => {
   const { treasures, create, files } = await setUp({
     dialect: 'postgres',

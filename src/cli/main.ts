@@ -1,17 +1,23 @@
 import { createRequire } from 'node:module';
 import { inspect } from 'node:util';
+import { withTenant } from '../attachment/model/index.js';
 import { explain, StashError, show } from '../errors.js';
 import { EXIT, helpFor, parse, table } from './command.js';
 import { copy } from './commands/copy.js';
 import { doctor } from './commands/doctor.js';
 import { importCommand } from './commands/import.js';
+import { move } from './commands/move.js';
 import { regenerate } from './commands/regenerate.js';
 import { worker } from './commands/worker.js';
 import { ENV_FLAGS, loadEnv } from './env.js';
 import { loadModule } from './load.js';
 import { note, print } from './output.js';
 
-const COMMANDS = new Map(Object.entries({ regenerate, doctor, worker, copy, import: importCommand }));
+const COMMANDS = new Map(Object.entries({ regenerate, doctor, worker, copy, move, import: importCommand }));
+
+const TENANT_FLAG = {
+  tenant: { value: 'name', help: 'Work as this tenant, for models that declare tenants' },
+};
 
 const OVERVIEW = `Usage: stash-magic <command> <module> [options]
 
@@ -46,7 +52,8 @@ async function run([name, ...args]: string[]): Promise<number> {
     );
   }
 
-  const flags = { ...command.flags, ...ENV_FLAGS };
+  // A worker takes each job's tenant from the job.
+  const flags = { ...command.flags, ...(command !== worker && TENANT_FLAG), ...ENV_FLAGS };
   const { values, positionals } = parse(name, flags, args);
   if (values.help) return answer(helpFor(name, { ...command, flags }));
   const [path] = positionals;
@@ -57,7 +64,9 @@ async function run([name, ...args]: string[]): Promise<number> {
     );
   }
   loadEnv(values);
-  return command.run(await loadModule(path), values, stopSignal());
+  const exports = await loadModule(path);
+  const start = () => command.run(exports, values, stopSignal());
+  return typeof values.tenant === 'string' ? withTenant(values.tenant, start) : start();
 }
 
 function answer(text: string): number {

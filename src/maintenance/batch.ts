@@ -2,8 +2,10 @@ import { availableParallelism } from 'node:os';
 import type { Id } from '../attachment/format/index.js';
 import type { StashModel } from '../attachment/model/index.js';
 import { type Attacher, attacherOf } from '../attachment/record/index.js';
+import { SavedFile } from '../attachment/styles/index.js';
 import { checkKeys, checkNumber } from '../check.js';
 import { hasCode, invalidOption, isError, StashError, show, warn } from '../errors.js';
+import { checkTenant } from './models.js';
 import { inParallel, recordsOf } from './rows.js';
 
 export interface BatchOptions {
@@ -49,16 +51,17 @@ export interface Progress {
   failure?: Failure;
 }
 
-/** The work on one file, which gives false if it proves needless. `null` if the row already shows that. */
-export type Task = (() => Promise<boolean>) | null;
+/** The work on one file, which gives false if nothing needed doing. `null` if the row already shows that. */
+export type Work = (() => Promise<boolean>) | null;
 
-type Step = { where: Omit<Failure, 'error'>; task: Task };
+type Item = { where: Omit<Failure, 'error'>; work: Work };
 
 const OPTIONS = ['attr', 'ids', 'startId', 'concurrency', 'dryRun', 'onProgress', 'signal'];
 
-/** `own` names the caller's further options. A misspelt `dryRun` must not pass for a real run. */
+/** `own` names the caller's further options. A misspelt `dryRun` must not start a real run. */
 export function checkBatch(models: readonly StashModel[], options: BatchOptions, own: string[]): void {
   checkKeys('The options', options, [...own, ...OPTIONS]);
+  checkTenant(models);
   const { attr, ids, startId, concurrency } = options;
   if (concurrency !== undefined) checkNumber('concurrency', concurrency, 1, 10_000);
   if (ids !== undefined && !Array.isArray(ids)) throw invalidOption('ids', 'a list', ids);
@@ -66,23 +69,27 @@ export function checkBatch(models: readonly StashModel[], options: BatchOptions,
   if (attr !== undefined && !models.some((model) => model.attachments.has(attr))) models[0]?.attachment(attr);
 }
 
-/** Runs the tasks of every chosen attachment. A failure is noted, and the run goes on. */
+/** None for a column that still holds a plain URL, which is `import`'s to handle. */
+export const savedFilesOf = (attacher: Attacher): SavedFile[] =>
+  attacher.foreignUrl ? [] : SavedFile.all(attacher);
+
+/** Runs the work of every chosen attachment. A failure is recorded, and the run goes on. */
 export async function runBatch(
   models: readonly StashModel[],
   options: BatchOptions,
-  tasksOf: (attacher: Attacher) => Task[],
+  workOf: (attacher: Attacher) => Work[],
 ): Promise<BatchResult> {
   const { onProgress, signal, concurrency = 2 * availableParallelism() } = options;
-  const rows = () => stepsByRow(models, options, tasksOf);
+  const rows = () => itemsByRow(models, options, workOf);
   let { total, remaining } = onProgress ? await count(rows(), signal) : { total: 0, remaining: 0 };
   const result: BatchResult = { done: 0, skipped: 0, failed: [] };
 
-  async function run({ where, task }: Step): Promise<void> {
+  async function run({ where, work }: Item): Promise<void> {
     let failure: Failure | undefined;
     try {
-      result[task && (await task()) ? 'done' : 'skipped']++;
+      result[work && (await work()) ? 'done' : 'skipped']++;
     } catch (error) {
-      // Ctrl-C reaches ImageMagick too, which is no fault of the file.
+      // Ctrl-C reaches ImageMagick too, so this is not the file's failure.
       if (signal?.aborted) return;
       if (hasCode(error, 'FILE_REPLACED')) result.skipped++;
       else failure = { ...where, error: isError(error) ? error : new Error(String(error)) };
@@ -90,7 +97,7 @@ export async function runBatch(
     if (failure) result.failed.push(failure);
 
     const { done, skipped, failed } = result;
-    if (task && remaining) remaining--;
+    if (work && remaining) remaining--;
     total = Math.max(total, done + skipped + failed.length);
     try {
       onProgress?.({ done, skipped, failed: failed.length, total, remaining, failure });
@@ -99,60 +106,60 @@ export async function runBatch(
     }
   }
 
-  // One record's files take turns, since its hooks share the instance.
-  await inParallel(rows(), { concurrency, signal }, async (steps) => {
-    for (const step of steps) if (!signal?.aborted) await run(step);
+  // One record's files are handled one at a time, since its hooks share the instance.
+  await inParallel(rows(), { concurrency, signal }, async (items) => {
+    for (const item of items) if (!signal?.aborted) await run(item);
   });
   return result;
 }
 
-async function count(rows: AsyncIterable<Step[]>, signal?: AbortSignal) {
+async function count(rows: AsyncIterable<Item[]>, signal?: AbortSignal) {
   const counts = { total: 0, remaining: 0 };
-  for await (const steps of rows) {
+  for await (const items of rows) {
     if (signal?.aborted) break;
-    counts.total += steps.length;
-    counts.remaining += steps.filter(({ task }) => task).length;
+    counts.total += items.length;
+    counts.remaining += items.filter(({ work }) => work).length;
   }
   return counts;
 }
 
-async function* stepsByRow(
+async function* itemsByRow(
   models: readonly StashModel[],
   { attr: only, ids, startId }: BatchOptions,
-  tasksOf: (attacher: Attacher) => Task[],
-): AsyncGenerator<Step[]> {
-  const failing = (where: Step['where'], error: unknown): Step[] => [
-    { where, task: () => Promise.reject(error) },
+  workOf: (attacher: Attacher) => Work[],
+): AsyncGenerator<Item[]> {
+  const failing = (where: Item['where'], error: unknown): Item[] => [
+    { where, work: () => Promise.reject(error) },
   ];
   const chosen = models.filter((model) => only === undefined || model.attachments.has(only));
 
-  function stepsOf(model: StashModel, record: object): Step[] {
+  function itemsOf(model: StashModel, record: object): Item[] {
     return (only === undefined ? [...model.attachments.keys()] : [only]).flatMap((attr) => {
       const where = { model: model.name, id: model.adapter.id(record) ?? undefined, attr };
       try {
-        return tasksOf(attacherOf(record, attr)).map((task) => ({ where, task }));
+        return workOf(attacherOf(record, attr)).map((work) => ({ where, work }));
       } catch (error) {
         return failing(where, error);
       }
     });
   }
 
-  const unfound = new Set(ids);
+  const notFound = new Set(ids);
   for (const model of chosen) {
     try {
-      if (!ids) for await (const record of recordsOf(model, chosen, startId)) yield stepsOf(model, record);
+      if (!ids) for await (const record of recordsOf(model, chosen, startId)) yield itemsOf(model, record);
       for (const id of new Set(ids)) {
         const record = await model.adapter.find(model.Model, id);
         if (!record) continue;
-        unfound.delete(id);
-        yield stepsOf(model, record);
+        notFound.delete(id);
+        yield itemsOf(model, record);
       }
     } catch (error) {
       yield failing({ model: model.name }, error);
     }
   }
   const model = chosen.map(({ name }) => name).join(' or ');
-  for (const id of unfound) {
+  for (const id of notFound) {
     yield failing({ model, id }, new StashError('RECORD_NOT_FOUND', `No ${model} has the id ${show(id)}.`));
   }
 }

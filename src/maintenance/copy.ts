@@ -1,13 +1,19 @@
-import { randomHex } from '../attachment/format/index.js';
+import { randomHex, stemOf, stemOfName } from '../attachment/format/index.js';
+import { hasClaimed } from '../attachment/model/index.js';
+import type { Attacher } from '../attachment/record/index.js';
 import { heldKey, Stage } from '../attachment/staging/index.js';
-import { SavedFile } from '../attachment/styles/index.js';
+import type { SavedFile } from '../attachment/styles/index.js';
 import { invalidOption, StashError, warn } from '../errors.js';
+import { entryOf } from '../shared.js';
 import { isStorage, listFolder, opaque } from '../storage/helpers.js';
+import { putJson, readJson } from '../storage/json.js';
+import { CLAIMS_FOLDER } from '../storage/key.js';
 import type { Storage } from '../storage/storage.js';
 import { DAY } from '../time.js';
 import { typeOfName } from '../upload/names.js';
-import { type BatchOptions, type BatchResult, checkBatch, runBatch } from './batch.js';
-import { belongsToRelative, type Models, modelsIn } from './models.js';
+import { type BatchOptions, type BatchResult, checkBatch, runBatch, savedFilesOf } from './batch.js';
+import { type Models, modelsIn } from './models.js';
+import { belongsToRelative } from './relatives.js';
 import { checksumOf, transfer } from './transfer.js';
 
 export interface CopyOptions extends BatchOptions {
@@ -28,14 +34,48 @@ export async function copyFiles(given: Models, options: CopyOptions): Promise<Ba
   if (from === to)
     throw new StashError('INVALID_OPTION', 'Give from, to or both, as two different storages.');
 
-  return runBatch(models, options, (attacher) =>
-    SavedFile.all(attacher).map((saved) => {
-      const { attachment } = attacher;
-      const copy = new Copy(saved, from ?? attachment.storage, to ?? attachment.storage);
+  const claims = new Map<Storage, Map<string, Promise<void>>>();
+  return runBatch(models, options, (attacher) => {
+    const { attachment } = attacher;
+    const listings = new Listings(attacher);
+    return savedFilesOf(attacher).map((saved) => {
+      const copy = new Copy(saved, from ?? attachment.storage, to ?? attachment.storage, listings);
       if (copy.from === copy.to) return null;
-      return async () => !(await belongsToRelative(saved, models, from)) && copy.run(dryRun);
-    }),
-  );
+      return async () => {
+        if (await belongsToRelative(saved, models, from)) return false;
+        const folder = attachment.modelFolderOf(saved.file);
+        const copied = entryOf(claims, copy.to, () => new Map());
+        if (!dryRun) await entryOf(copied, folder, () => copy.claim(folder));
+        return copy.run(dryRun);
+      };
+    });
+  });
+}
+
+/** The styles in one record's folders. Each folder is listed once, however many files a gallery has. */
+class Listings {
+  readonly #folders = new Map<Storage, Map<string, Promise<Map<string, string[]>>>>();
+
+  constructor(private readonly attacher: Attacher) {}
+
+  async stylesOf({ attachment, id, file }: SavedFile, storage: Storage): Promise<string[]> {
+    const folder = attachment.folderOf(id, file);
+    const folders = entryOf(this.#folders, storage, () => new Map());
+    const byStem = await entryOf(folders, folder, () => this.#list(storage, folder));
+    return byStem.get(stemOf(attachment.attr, file)) ?? [];
+  }
+
+  async #list(storage: Storage, folder: string): Promise<Map<string, string[]>> {
+    const { attachment, stored, savedId: id } = this.attacher;
+    const originals = new Set(stored.map((file) => attachment.keyOf(id, file).toLowerCase()));
+    const byStem = new Map<string, string[]>();
+    for (const key of await listFolder(storage, folder)) {
+      const name = key.slice(folder.length);
+      if (name.includes('.') && !originals.has(key.toLowerCase()))
+        entryOf(byStem, stemOfName(name), () => []).push(key);
+    }
+    return byStem;
+  }
 }
 
 /** One file and its styles, on their way from one storage to another. */
@@ -48,14 +88,31 @@ class Copy {
     private readonly saved: SavedFile,
     readonly from: Storage,
     readonly to: Storage,
+    private readonly listings: Listings,
   ) {
     this.#original = saved.key();
     this.#isLive = from !== saved.attachment.storage;
   }
 
+  /** Copies the record of which table a folder belongs to, and refuses a target where it is another table's. */
+  async claim(folder: string): Promise<void> {
+    const { model, options } = this.saved.attachment;
+    const key = CLAIMS_FOLDER + folder;
+    const [source, target] = await Promise.all(
+      [this.from, this.to].map((each) => readJson<{ table: string }>(each, key)),
+    );
+    if (!target) return source && putJson(this.to, key, source, options.storageOptions);
+    if (target.table === source?.table || (await hasClaimed(model, this.to, folder))) return;
+    if ((await model.adapter.hasTable?.(model.Model, target.table)) === false) return;
+    throw new StashError(
+      'NAME_TAKEN',
+      `In the target, the folder ${folder} holds the files of the table ${target.table}. Copy to another root.`,
+    );
+  }
+
   /** False if the target has it all already. */
   async run(dryRun?: boolean): Promise<boolean> {
-    if (!(await this.#sourceIsRight())) return false;
+    if (!(await this.#checkSource())) return false;
     const original = await this.#compare(this.#original);
     if (original === 'superseded') return false;
 
@@ -66,12 +123,12 @@ class Copy {
     }
     // The original goes last, so a run that is cut short starts this file again.
     if (original === 'needed') needed.push(this.#original);
-    if (needed.length && !dryRun) await this.#deliver(needed);
+    if (needed.length && !dryRun) await this.#write(needed);
     return needed.length > 0;
   }
 
   /** False for a file that was uploaded straight to the target. */
-  async #sourceIsRight(): Promise<boolean> {
+  async #checkSource(): Promise<boolean> {
     const { from, to } = this;
     const { attachment, id, file } = this.saved;
     const isStaged = await Stage.of(attachment, file, from)?.isWaiting();
@@ -106,26 +163,20 @@ class Copy {
 
   async #stylesIn(storage: Storage): Promise<string[]> {
     const { attachment, id, file } = this.saved;
-    const { stored } = this.saved.attacher;
-    const keys = file.layout
-      ? attachment.recordedKeys(id, file)
-      : await listFolder(storage, attachment.folderOf(id, file));
-    const originals = stored.map((each) => attachment.keyOf(id, each).toLowerCase());
-    const styles = keys.filter(
-      (key) => attachment.owns(id, file, key) && !originals.includes(key.toLowerCase()),
-    );
-    const found = file.layout && (await Promise.all(styles.map((key) => storage.stat(key))));
-    return found ? styles.filter((_, index) => found[index]) : styles;
+    if (!file.layout) return this.listings.stylesOf(this.saved, storage);
+    const styles = attachment.recordedKeys(id, file).slice(1);
+    const found = await Promise.all(styles.map((key) => storage.stat(key)));
+    return styles.filter((_, index) => found[index]);
   }
 
-  /** Copies wait among the held uploads, which expire by themselves, until they are verified. */
-  async #deliver(keys: string[]): Promise<void> {
+  /** Each copy is first written as a held upload, which expires by itself, and is moved once it is verified. */
+  async #write(keys: string[]): Promise<void> {
     const { from, to } = this;
     const { attachment, file } = this.saved;
     const expiry = Math.ceil((Date.now() + DAY) / 1000).toString(36);
-    const parcels = keys.map((key) => ({ key, held: heldKey(`stash_${expiry}_${randomHex(16)}`) }));
+    const copies = keys.map((key) => ({ key, held: heldKey(`stash_${expiry}_${randomHex(16)}`) }));
     try {
-      for (const { key, held } of parcels) {
+      for (const { key, held } of copies) {
         await transfer(
           { storage: from, key },
           { storage: to, key: held },
@@ -137,16 +188,16 @@ class Copy {
         const others = keys.includes(this.#original) ? await this.#stylesIn(to) : [];
         const outdated = others.filter((key) => !keys.includes(key));
         if (outdated.length) await to.delete(outdated);
-        for (const { key, held } of parcels) {
+        for (const { key, held } of copies) {
           await to.move(
             held,
             key,
-            attachment.putOptions(key === this.#original ? file.type : typeOfName(key)),
+            attachment.putOptions(key === this.#original ? file.type : typeOfName(key), file),
           );
         }
       });
     } catch (error) {
-      await to.delete(parcels.map(({ held }) => held)).catch(warn);
+      await to.delete(copies.map(({ held }) => held)).catch(warn);
       throw error;
     }
   }

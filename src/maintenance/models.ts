@@ -1,15 +1,12 @@
 import type { Id } from '../attachment/format/index.js';
-import { sameUpload } from '../attachment/format/index.js';
 import type { ModelClass } from '../attachment/model/index.js';
-import { declarationOf, modelOf, type StashModel } from '../attachment/model/index.js';
-import { SavedFile } from '../attachment/styles/index.js';
+import { declarationOf, modelOf, type StashModel, tenantOf } from '../attachment/model/index.js';
 import { StashError, show } from '../errors.js';
-import type { Storage } from '../storage/storage.js';
 
 /** A class, a list of classes, or a module's exports. */
 export type Models = ModelClass | readonly ModelClass[] | object;
 
-/** Each model once. What else a module exports is passed over, but a list must hold models only. */
+/** Each model once. A module's other exports are ignored, but a list must hold only models. */
 export function modelsIn(given: Models): StashModel[] {
   const isModule = typeof given === 'object' && given !== null && !Array.isArray(given);
   const classes: object[] = isModule ? exportedModels(given) : [given].flat();
@@ -22,11 +19,11 @@ export function modelsIn(given: Models): StashModel[] {
 
 /** Looks into plain objects and lists: `export default { Treasure }`, and CommonJS. */
 export function exportedValues(exports: object, depth = 2): unknown[] {
-  const isBag = (value: unknown): value is object =>
+  const isContainer = (value: unknown): value is object =>
     Array.isArray(value) ||
     (typeof value === 'object' && !!value && [Object.prototype, null].includes(Object.getPrototypeOf(value)));
   return Object.values(exports).flatMap((value) =>
-    depth && isBag(value) ? exportedValues(value, depth - 1) : [value],
+    depth && isContainer(value) ? exportedValues(value, depth - 1) : [value],
   );
 }
 
@@ -38,7 +35,7 @@ function exportedModels(exports: object): object[] {
   });
 }
 
-/** An id that came as text, in the type that the table's ids have. */
+/** Converts an id that came as text to the type of `sample`. */
 export function idLike(sample: Id | null | undefined, id: Id): Id {
   if (typeof id !== 'string' || !/^-?\d+$/.test(id)) return id;
   if (typeof sample === 'bigint') return BigInt(id);
@@ -50,32 +47,7 @@ export async function firstId({ adapter, Model }: StashModel): Promise<Id | unde
   return undefined;
 }
 
-/**
- * A subclass shares its parent's table but not its folder, so each of them sees rows whose files are
- * the other's. True if this file is not in its class's folder, but is in that of a relative.
- */
-export async function belongsToRelative(
-  { attachment, id, file }: SavedFile,
-  models: readonly StashModel[],
-  storage?: Storage,
-): Promise<boolean> {
-  const { model, attr } = attachment;
-  const holds = async (each: typeof attachment) =>
-    (await (storage ?? each.storage).stat(each.keyOf(id, file)))?.size === file.size;
-  const relatives = models.filter(
-    (other) => other !== model && other.attachments.has(attr) && rootOf(other.Model) === rootOf(model.Model),
-  );
-  if (!relatives.length || (await holds(attachment))) return false;
-
-  for (const relative of relatives) {
-    const theirs = await SavedFile.find(relative.attachment(attr), id, (each) => sameUpload(each, file));
-    if (theirs && (await holds(theirs.attachment))) return true;
-  }
-  return false;
-}
-
-/** The first ancestor that has attachments. */
-function rootOf(Model: object): object {
-  const parent = Object.getPrototypeOf(Model);
-  return declarationOf(parent) ? rootOf(parent) : Model;
+/** Throws `TENANT_MISSING` once, before any work, in place of a failure for each table. */
+export function checkTenant(models: readonly StashModel[]): void {
+  for (const { Model } of models) tenantOf(Model);
 }

@@ -1,9 +1,10 @@
 import type { StashModel } from '../attachment/model/index.js';
-import { remakeStyles, SavedFile } from '../attachment/styles/index.js';
+import { remakeStyles, type SavedFile } from '../attachment/styles/index.js';
 import { invalidOption } from '../errors.js';
-import { type BatchOptions, type BatchResult, checkBatch, runBatch } from './batch.js';
+import { type BatchOptions, type BatchResult, checkBatch, runBatch, savedFilesOf } from './batch.js';
 import { expectedStyles } from './expected.js';
-import { belongsToRelative, type Models, modelsIn } from './models.js';
+import { type Models, modelsIn } from './models.js';
+import { belongsToRelative, neededByRelatives } from './relatives.js';
 
 /** What is to be remade. Plain JSON, so that it can travel to a worker. */
 export interface Scope {
@@ -15,6 +16,8 @@ export interface Scope {
   stale?: boolean;
   /** Also deletes the styles that neither the declaration nor `afterStash` makes. */
   prune?: boolean;
+  /** Styles that `prune` must leave. */
+  keep?: readonly string[];
 }
 
 export interface RegenerateOptions extends Scope, BatchOptions {}
@@ -25,32 +28,35 @@ export async function regenerate(models: Models, options: RegenerateOptions = {}
   return regenerateWith(all, options, (saved, scope) => regenerateFile(saved, scope, all));
 }
 
-/** Chooses the files, and leaves it to `perform` where the work is done. */
+/** Chooses the files. `perform` does the work, here or on a worker. */
 export async function regenerateWith(
   models: readonly StashModel[],
   options: RegenerateOptions,
   perform: (saved: SavedFile, scope: Scope) => Promise<boolean>,
 ): Promise<BatchResult> {
-  checkBatch(models, options, ['styles', 'missing', 'stale', 'prune']);
+  checkBatch(models, options, ['styles', 'missing', 'stale', 'prune', 'keep']);
   checkStyles(models, options);
-  const { styles, missing, stale, prune, dryRun } = options;
-  const scope = { styles, missing, stale, prune };
+  const { styles, missing, stale, prune, keep, dryRun } = options;
+  if (keep !== undefined && !Array.isArray(keep)) throw invalidOption('keep', 'a list of style names', keep);
+  const scope = { styles, missing, stale, prune, keep };
   return runBatch(models, options, (attacher) =>
-    SavedFile.all(attacher).map((saved) => {
+    savedFilesOf(attacher).map((saved) => {
       if (!mayNeedWork(saved, scope)) return null;
       return () => (dryRun ? wouldChange(saved, scope, models) : perform(saved, scope));
     }),
   );
 }
 
-/** False if there proves to be nothing to do. */
+/** False if there was nothing to do. */
 export async function regenerateFile(
   saved: SavedFile,
   scope: Scope,
   models: readonly StashModel[],
 ): Promise<boolean> {
   if (!mayNeedWork(saved, scope) || (await belongsToRelative(saved, models))) return false;
-  return remakeStyles(saved, { ...scope, missing: onlyFillsGaps(saved, scope) });
+  const isNeeded = neededByRelatives(saved, models);
+  const keep = (style: string) => scope.keep?.includes(style) || isNeeded(style);
+  return remakeStyles(saved, { ...scope, missing: onlyFillsGaps(saved, scope), keep });
 }
 
 function mayNeedWork(saved: SavedFile, { styles, missing, stale }: Scope): boolean {

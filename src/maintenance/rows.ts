@@ -6,7 +6,7 @@ import { firstId, idLike } from './models.js';
 
 const ROWS_BETWEEN_PAUSES = 200;
 
-/** A model's records in id order, but for those that the ORM loads as another of `models`. */
+/** A model's records in id order, except those that the ORM loads as another of `models`. */
 export async function* recordsOf(
   model: StashModel,
   models: readonly StashModel[],
@@ -16,7 +16,7 @@ export async function* recordsOf(
   const others = new Set<unknown>(models.filter((other) => other !== model).map(({ Model }) => Model));
   let count = 0;
   for await (const record of model.adapter.all(model.Model, { from })) {
-    // An embedded database never waits, which would leave timers and Ctrl-C unheard.
+    // An embedded database never waits, so timers and Ctrl-C would never get a turn.
     if (++count % ROWS_BETWEEN_PAUSES === 0) await setImmediate();
     if (!others.has(record.constructor)) yield record;
   }
@@ -28,11 +28,11 @@ export async function inParallel<T>(
   { concurrency, signal }: { concurrency: number; signal?: AbortSignal },
   work: (item: T) => Promise<void>,
 ): Promise<void> {
-  const lane = async () => {
+  const worker = async () => {
     for await (const item of items) {
       if (signal?.aborted) return;
       await work(item);
     }
   };
-  await allFinished(Array.from({ length: concurrency }, lane));
+  await allFinished(Array.from({ length: concurrency }, worker));
 }

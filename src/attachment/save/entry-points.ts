@@ -1,5 +1,6 @@
 import { StashError, warn } from '../../errors.js';
 import { allFinished } from '../../limit.js';
+import type { Row } from '../format/index.js';
 import { ValidationError, type ValidationIssue } from '../model/index.js';
 import type { Edit } from '../record/index.js';
 import { type Attacher, attachersOf } from '../record/index.js';
@@ -55,7 +56,11 @@ export async function resetFiles(record: object): Promise<void> {
 }
 
 /** Saves these edits alone, at once, with none of the ORM's hooks. Gives the function that settles them. */
-export async function writeEdits(attacher: Attacher, edits: readonly Edit[]): Promise<() => Promise<void>> {
+export async function writeEdits(
+  attacher: Attacher,
+  edits: readonly Edit[],
+  checkRow?: (row: Row) => void,
+): Promise<() => Promise<void>> {
   const { record, attachment, savedId: id } = attacher;
   const draft = new Draft(attacher, edits);
   const change = new Save(record, [draft]);
@@ -73,6 +78,7 @@ export async function writeEdits(attacher: Attacher, edits: readonly Edit[]): Pr
       id,
       async (row) => {
         if (!row) throw recordGone(attachment.model.name, id);
+        checkRow?.(row.values);
         await row.update(change.beforeWrite(row.values));
         await change.afterWrite(id);
         reachedCommit = true;

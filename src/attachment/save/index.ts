@@ -12,5 +12,5 @@ export {
   writeEdits,
 } from './entry-points.js';
 export { addFiles, editFile, editFiles, removeFile, reorderFiles } from './gallery.js';
-export { hasCurrentName } from './placement.js';
+export { hasCurrentName, locatedAt, otherFiles } from './placement.js';
 export { type Leftover, leftovers, recoverStage } from './recover.js';

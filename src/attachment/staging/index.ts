@@ -19,4 +19,4 @@ export { RowFiles } from './row-files.js';
 export { FILES_AT_ONCE, settleIfWaiting, settleStages } from './settle.js';
 export { type AttachedFile, type Bytes, putBytes, type Rendered, Stage } from './stage.js';
 export type { Settling } from './sweep.js';
-export { listTrash, type TrashedFile } from './trash.js';
+export { listTrash, moveToTrash, type TrashedFile } from './trash.js';

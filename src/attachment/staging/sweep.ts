@@ -84,6 +84,7 @@ export async function sweep(
     stylesFirst(strangers()).map((key) => ({ key })),
     reason,
     options,
+    arrivals[0]?.manifest.database,
   );
 }
 

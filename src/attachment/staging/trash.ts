@@ -6,14 +6,16 @@ import { randomHex } from '../format/index.js';
 
 const TRASH = '.trash/';
 const KEPT_FOR = 30 * DAY;
-/** `<folder>/<time>-<random>-<name>`. The random part keeps a web server from giving a file to a guess. */
-const TRASHED = /^((?:.*\/)?)(([0-9a-z]+)-[0-9a-f]{16})-([^/]+)$/;
+/** `<folder>/<time>-<random>[.<database>]-<name>`. The random part keeps a web server from giving a file to a guess. */
+const TRASHED = /^((?:.*\/)?)(([0-9a-z]+)-[0-9a-f]{16}(?:\.([0-9a-f]+))?)-([^/]+)$/;
 
 export interface TrashedFile extends StoredObject {
   /** The key that it was taken from. */
   from: string;
   /** The same for the files that were trashed together, such as an original and its styles. */
   batch: string;
+  /** The hash of the database whose file took its place, if known. */
+  displacedBy?: string;
   trashed: Date;
   isExpired: boolean;
 }
@@ -29,8 +31,9 @@ export async function moveToTrash(
   files: readonly { key: string; as?: string }[],
   reason: string,
   options?: PutOptions['options'],
+  displacedBy?: string,
 ): Promise<void> {
-  const batch = `${Date.now().toString(36)}-${randomHex(8)}`;
+  const batch = `${Date.now().toString(36)}-${randomHex(8)}${displacedBy ? `.${displacedBy}` : ''}`;
   const moved: string[] = [];
   for (const { key, as = key } of files) {
     const [folder, name] = splitKey(as);
@@ -51,13 +54,14 @@ export async function moveToTrash(
 /** The trashed files that came from below `folder`. */
 export async function* listTrash(storage: Storage, folder = ''): AsyncIterable<TrashedFile> {
   for await (const object of storage.list(TRASH + folder)) {
-    const [, from, batch, time, name] = TRASHED.exec(object.key.slice(TRASH.length)) ?? [];
+    const [, from, batch, time, displacedBy, name] = TRASHED.exec(object.key.slice(TRASH.length)) ?? [];
     if (!batch || !time) continue;
     const trashed = new Date(Number.parseInt(time, 36));
     yield {
       ...object,
       from: `${from}${name}`,
       batch,
+      displacedBy,
       trashed,
       isExpired: Date.now() - trashed.getTime() > KEPT_FOR,
     };

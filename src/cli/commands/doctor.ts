@@ -13,7 +13,7 @@ export const doctor = command({
   summary: 'Compare the rows with the stored files. Read-only unless asked to fix.',
   example: 'src/models.ts --fix',
   flags: {
-    fix: { help: "Settle stages, make missing styles, rewrite Ruby's notation as JSON" },
+    fix: { help: 'Restore files, make missing styles, separate copied rows, empty old trash' },
     prune: { help: 'Fix, and delete files that no row names, once they are a day old' },
     force: { help: 'Delete files even if the table is empty or nearly every file looks orphaned' },
     ...COMMON_FLAGS,

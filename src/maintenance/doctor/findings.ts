@@ -1,5 +1,5 @@
 import type { Id } from '../../attachment/format/index.js';
-import { messageOf, warn } from '../../errors.js';
+import { explain, warn } from '../../errors.js';
 
 export type FindingKind =
   | 'missing-file'
@@ -8,6 +8,13 @@ export type FindingKind =
   | 'queued'
   | 'unreadable-column'
   | 'ruby-column'
+  | 'plain-url'
+  | 'borrowed-file'
+  | 'no-location'
+  | 'trashed-file'
+  | 'expired-trash'
+  | 'folder-taken'
+  | 'storage-failed'
   | 'orphan'
   | 'prune-refused'
   | 'unsearched-layout'
@@ -18,7 +25,7 @@ export type FindingKind =
 
 export interface Finding {
   kind: FindingKind;
-  /** A `fault` needs attention. A `note` does not, and what is `fixed` no longer does. */
+  /** Only a `fault` needs attention. */
   status: 'fault' | 'note' | 'fixed';
   message: string;
   model?: string;
@@ -56,18 +63,22 @@ export class Findings {
     }
   }
 
-  /** Adds a finding that `fix` mends, if this run may. */
-  async mend(finding: Finding, fix: () => Promise<unknown>): Promise<void> {
-    if (!this.fixes) return this.add(finding);
+  /** Adds a finding, after running `fix` if this run fixes. Gives whether it was fixed. */
+  async addFixable(finding: Finding, fix: () => Promise<unknown>): Promise<boolean> {
+    if (!this.fixes) {
+      this.add(finding);
+      return false;
+    }
     const outcome = await fix().then(
       () => ({ status: 'fixed' as const }),
-      (error) => ({ status: 'fault' as const, message: `${finding.message} Not fixed: ${messageOf(error)}` }),
+      (error) => ({ status: 'fault' as const, message: `${finding.message} Not fixed: ${explain(error)}` }),
     );
     this.add({ ...finding, ...outcome });
+    return outcome.status === 'fixed';
   }
 
   checkFailed(subject: string, error: unknown, where: Partial<Finding> = {}): void {
-    const message = `${subject} could not be checked: ${messageOf(error)}`;
+    const message = `${subject} could not be checked: ${explain(error)}`;
     this.add({ ...where, kind: 'check-failed', status: 'fault', message });
   }
 }

@@ -1,11 +1,11 @@
-import { messageOf } from '../../errors.js';
+import { explain } from '../../errors.js';
 import type { StoredObject } from '../../storage/storage.js';
 import { DAY } from '../../time.js';
 import { firstId } from '../models.js';
 import { type Finding, type Findings, WRONG_DATABASE } from './findings.js';
-import type { Orphans, Suspect } from './orphans.js';
+import type { Candidates, Orphans } from './orphans.js';
 
-/** From this share of orphans on, the database is more likely the wrong one. */
+/** With this share of orphans or more, the database is probably the wrong one. */
 const NEARLY_ALL = 0.8;
 
 export interface PruneOptions {
@@ -15,50 +15,67 @@ export interface PruneOptions {
 }
 
 /** Reports a model's orphans, and deletes them if that is asked for and safe. */
-export async function settleOrphans(orphans: Orphans, options: PruneOptions, findings: Findings) {
-  const { model, suspects } = orphans;
-  const refusal = options.prune && suspects.size ? await reasonToRefuse(orphans, options) : undefined;
+export async function reportOrphans(orphans: Orphans, options: PruneOptions, findings: Findings) {
+  const { model, candidates } = orphans;
+  const count = candidates.reduce((sum, { files }) => sum + files.length, 0);
+  const refusal = options.prune && count ? await reasonToRefuse(orphans, count, options) : undefined;
   if (refusal) {
     const message = `Nothing of ${model.name} was pruned: ${refusal}`;
     findings.add({ kind: 'prune-refused', status: 'fault', model: model.name, message });
   }
 
-  for (const suspect of suspects.values()) {
+  for (const { area, id, files } of candidates) {
     if (options.signal?.aborted) return;
-    const { territory, key, id } = suspect;
-    // Gone by now, if its record was being destroyed.
-    const found = await territory.storage.stat(key);
-    if (!found) continue;
-    const message = `No row names ${key}.${isOld(found) ? '' : ' It is under a day old, so pruning spares it.'}`;
-    const finding: Finding = { kind: 'orphan', status: 'fault', model: model.name, id, key, message };
-    if (!options.prune || refusal || !isOld(found)) {
-      findings.add(finding);
-      continue;
+    const report = (key: string, status: Finding['status'], more = '') =>
+      findings.add({
+        kind: 'orphan',
+        status,
+        model: model.name,
+        id,
+        key,
+        message: `No row names ${key}.${more}`,
+      });
+    const old: Candidates['files'] = [];
+    for (const file of files) {
+      // Gone by now, if its record was being destroyed.
+      const found = await area.storage.stat(file.key);
+      if (!found) continue;
+      if (!isOld(found)) report(file.key, 'fault', ' It is under a day old, so it is not pruned.');
+      else if (!options.prune || refusal) report(file.key, 'fault');
+      else old.push(file);
     }
+    if (!old.length) continue;
     try {
-      if (await prune(orphans, suspect)) findings.add({ ...finding, status: 'fixed' });
+      for (const key of await prune(orphans, { area, id, files: old })) report(key, 'fixed');
     } catch (error) {
-      findings.add({ ...finding, message: `${message} Not pruned: ${messageOf(error)}` });
+      for (const { key } of old) report(key, 'fault', ` Not pruned: ${explain(error)}`);
     }
   }
 }
 
-async function reasonToRefuse({ model, suspects, searched, doubt }: Orphans, options: PruneOptions) {
-  if (doubt) return doubt;
-  if (options.force) return undefined;
+async function reasonToRefuse(
+  { model, searched, unsafeReason }: Orphans,
+  count: number,
+  { force }: PruneOptions,
+) {
+  if (unsafeReason) return unsafeReason;
+  if (force) return undefined;
   if ((await firstId(model)) === undefined) return `its table is empty. ${WRONG_DATABASE}`;
-  if (suspects.size < searched * NEARLY_ALL) return undefined;
-  return `${suspects.size} of its ${searched} files look orphaned. ${WRONG_DATABASE}`;
+  if (count < searched * NEARLY_ALL) return undefined;
+  return `${count} of its ${searched} files look orphaned. ${WRONG_DATABASE}`;
 }
 
-/** Decides afresh under the row's lock, which every writer of the record's files holds. */
-function prune(orphans: Orphans, suspect: Suspect): Promise<boolean> {
-  const { key, id, territory } = suspect;
-  return orphans.model.lock(id, async (row) => {
-    const found = await territory.storage.stat(key);
-    if (!found || !isOld(found) || !(await orphans.isOrphan(suspect, row?.values))) return false;
-    await territory.storage.delete([key]);
-    return true;
+/** Decides again under the row's lock, which every writer of the record's files holds. Gives the deleted keys. */
+function prune(orphans: Orphans, candidates: Candidates): Promise<string[]> {
+  const { storage } = candidates.area;
+  return orphans.model.lock(candidates.id, async (row) => {
+    const keys: string[] = [];
+    for (const { key } of await orphans.orphansAmong(candidates, row?.values)) {
+      const found = await storage.stat(key);
+      if (found && isOld(found)) keys.push(key);
+    }
+    if (keys.length) await storage.delete(keys);
+    return keys;
   });
 }
 

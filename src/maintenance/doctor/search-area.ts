@@ -4,7 +4,7 @@ import { isInternal } from '../../storage/key.js';
 import type { Storage } from '../../storage/storage.js';
 
 /** A part of a storage in which a key tells whose file it is. */
-export interface Territory {
+export interface SearchArea {
   storage: Storage;
   folder: string;
   /** The attachment whose custom layout this is. Absent for the default layout's folder. */
@@ -14,7 +14,7 @@ export interface Territory {
 }
 
 /** `<Model>/<id>/<name>`, where files from before a custom layout stay too. */
-export function defaultTerritory(model: StashModel, storage: Storage): Territory {
+export function defaultArea(model: StashModel, storage: Storage): SearchArea {
   const folder = `${model.folder}/`;
   return {
     storage,
@@ -28,9 +28,9 @@ export function defaultTerritory(model: StashModel, storage: Storage): Territory
 }
 
 /** Undefined unless the template spells out the model, the attachment and the id. */
-export function layoutTerritory(attachment: Attachment): Territory | undefined {
+export function layoutArea(attachment: Attachment): SearchArea | undefined {
   const { model, attr, many, options, storage } = attachment;
-  if (typeof options.layout !== 'string' || !namesItsOwner(options.layout)) return undefined;
+  if (typeof options.layout !== 'string' || !identifiesRow(options.layout)) return undefined;
 
   const known = (name: string) =>
     name === 'model' ? model.folder : name === 'attr' && !many ? attr : undefined;
@@ -64,8 +64,8 @@ export function layoutTerritory(attachment: Attachment): Territory | undefined {
   };
 }
 
-/** A template that would be sound without its `:hash` can be read backwards. */
-function namesItsOwner(template: string): boolean {
+/** A key identifies its row if the template would still be valid without `:hash`. */
+function identifiesRow(template: string): boolean {
   try {
     return !!checkLayout(template.replaceAll(':hash', ':basename'), 'layout');
   } catch {

@@ -31,12 +31,12 @@ export async function checkStages(model: StashModel, force: boolean, findings: F
       key: stage.folder,
     };
     if (state === 'undecided') findings.add(finding);
-    else await findings.mend(finding, () => (force ? recoverStage : recoverWarily)(leftover));
+    else await findings.addFixable(finding, () => (force ? recoverStage : recoverIfSafe)(leftover));
   }
 }
 
-/** In the wrong database every row looks deleted, and settling would clear out a living record's folder. */
-async function recoverWarily(leftover: Leftover): Promise<void> {
+/** In the wrong database every row looks deleted, and settling would empty an existing record's folder. */
+async function recoverIfSafe(leftover: Leftover): Promise<void> {
   const { model, stage, manifest } = leftover;
   const { storage } = stage;
   const needsRow = manifest && !manifest.deletes && (await firstId(model)) === undefined;
@@ -46,11 +46,11 @@ async function recoverWarily(leftover: Leftover): Promise<void> {
   await recoverStage(leftover);
 }
 
-/** Only notes: visitors abandon forms all the time, and saves sweep up after them. */
+/** These are only notes: visitors often abandon forms, and later saves delete their uploads. */
 export async function checkUploads(storage: Storage, findings: Findings): Promise<void> {
   for await (const { key } of expiredUploads(storage)) {
     const message = `The held upload ${key} has expired.`;
-    await findings.mend({ kind: 'expired-upload', status: 'note', key, message }, () =>
+    await findings.addFixable({ kind: 'expired-upload', status: 'note', key, message }, () =>
       storage.delete([key]),
     );
   }
