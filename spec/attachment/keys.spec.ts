@@ -8,7 +8,7 @@ import {
   fixLayout,
   idSegment,
   layoutKey,
-  ownerOf,
+  parseName,
 } from '../../src/attachment/format/index.js';
 import { checkKey } from '../../src/storage/key.js';
 
@@ -50,7 +50,7 @@ test("an accepted style stays in its record's folder and belongs to its attachme
     }
     accepted++;
     assert.not.match(style, /[/\\]|\.\./);
-    assert.equal(ownerOf(`map.${style}`), { attr: 'map', key: undefined });
+    assert.equal(parseName(`map.${style}`), { attr: 'map', key: undefined });
   });
   fc.assert(property, seeded);
   assert.ok(accepted > 10);

@@ -1,5 +1,5 @@
 import type { StoredFile } from '../attachment/format/index.js';
-import { encodeSegment, identityOf, ownerOf, stemOf, stemOfName } from '../attachment/format/index.js';
+import { encodeSegment, identityOf, parseName, stemOf, stemOfName } from '../attachment/format/index.js';
 import type { StashModel } from '../attachment/model/index.js';
 import type { Attacher } from '../attachment/record/index.js';
 import {
@@ -131,5 +131,7 @@ async function folderToRecord(saved: SavedFile, oldFolder?: string): Promise<str
 async function hasStylesUnderOldName(saved: SavedFile): Promise<boolean> {
   const { attachment, file } = saved;
   if (stemOf(attachment.attr, file) === stemOfName(file.name)) return false;
-  return !attachment.model.attachments.has(ownerOf(file.name).attr) && !(await saved.presentStyles()).length;
+  return (
+    !attachment.model.attachments.has(parseName(file.name).attr) && !(await saved.presentStyles()).length
+  );
 }

@@ -1,6 +1,6 @@
 import { fileUrl } from '../attachment/access/index.js';
 import { type FileInfo, fileInfo } from '../attachment/format/index.js';
-import { type Attacher, attachersOf, type Entry } from '../attachment/record/index.js';
+import { type Attacher, attachersOf, type FileEntry } from '../attachment/record/index.js';
 import { foreignFile } from '../html/foreign.js';
 import { imageFacts } from '../html/image/facts.js';
 import type { ImageFacts } from '../html/image/props.js';
@@ -38,7 +38,7 @@ export function isKnown({ id, raw, edits }: Attacher): boolean {
   return id === undefined || raw !== undefined || edits.some(({ replaces }) => replaces);
 }
 
-function fileJson(attacher: Attacher, file: Entry, kind: UrlKind): FileJson {
+function fileJson(attacher: Attacher, file: FileEntry, kind: UrlKind): FileJson {
   const { attachment } = attacher;
   const url = (name?: string) => {
     if (attachment.storage.url) return (kind === 'lasting' ? fileUrl : versionedUrl)(attacher, file, name);

@@ -1,6 +1,7 @@
 import type { ModelClass } from '../attachment/model/index.js';
 import { hasCode, invalidOption, messageOf, StashError } from '../errors.js';
 import { memory } from '../storage/memory.js';
+import { withTimeout } from '../time.js';
 import { AdapterProbe, type AdapterSubject, attachments } from './adapter-probe.js';
 import { rules } from './adapter-rules.js';
 import { commitRules, transactionRules } from './adapter-transaction-rules.js';
@@ -49,9 +50,6 @@ export async function checkAdapter<Class extends ModelClass, Trx>(
 }
 
 function within(timeout: number, work: Promise<void>): Promise<void> {
-  return new Promise((resolve, reject) => {
-    const message = `it did not end within ${timeout} ms, which suggests a deadlock; no later rule was run`;
-    const timer = setTimeout(() => reject(new StashError('RULE_TIMED_OUT', message)), timeout);
-    work.then(resolve, reject).finally(() => clearTimeout(timer));
-  });
+  const message = `it did not end within ${timeout} ms, which suggests a deadlock; no later rule was run`;
+  return withTimeout(work, timeout, () => new StashError('RULE_TIMED_OUT', message));
 }

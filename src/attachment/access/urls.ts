@@ -3,7 +3,7 @@ import { keyToUrlPath } from '../../storage/key.js';
 import { splitName } from '../../upload/names.js';
 import { nameOf, type StoredFile, UNSAVED } from '../format/index.js';
 import { styleName, styleStatus } from '../model/index.js';
-import type { Attacher, Entry } from '../record/index.js';
+import type { Attacher, FileEntry } from '../record/index.js';
 import { savedFile } from '../styles/index.js';
 import { type Grant, signedQuery } from './signature.js';
 
@@ -31,7 +31,7 @@ function urlWithNoFile(attacher: Attacher, style?: string): string | null {
   return attacher.foreignUrl ?? defaultUrl(attacher, style || undefined);
 }
 
-export function fileUrl(attacher: Attacher, file: Entry | undefined, style?: string): string | null {
+export function fileUrl(attacher: Attacher, file: FileEntry | undefined, style?: string): string | null {
   const { attachment, id = UNSAVED } = attacher;
   const { storage, model } = attachment;
   if (!storage.url) {

@@ -32,7 +32,7 @@ export {
   nameOf,
   newStem,
   ON_DEMAND,
-  ownerOf,
+  parseName,
   stemOf,
   stemOfName,
   UNSAVED,

@@ -64,7 +64,7 @@ export function stemOf(attr: string, file: Partial<StoredFile>): string {
 export const isStyleName = (name: string): boolean => STYLE.test(name.slice(name.indexOf('.') + 1));
 
 /** The attachment and the item that a name in a record's folder belongs to. Attributes hold no `-` or `.`. */
-export function ownerOf(name: string): { attr: string; key: string | undefined } {
+export function parseName(name: string): { attr: string; key: string | undefined } {
   const [, attr = '', key] = /^([^.-]*)(?:-([^.]*))?/.exec(name) ?? [];
   return { attr, key };
 }

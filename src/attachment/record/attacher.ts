@@ -12,7 +12,7 @@ import {
 import type { Attachment } from '../model/index.js';
 import { asTenant, currentTenant, declarationOf, modelOf } from '../model/index.js';
 import { add, clear, type Edit, FileChanges, onlyIfEmpty, remove, reorder } from './edits.js';
-import type { Entry } from './new-file.js';
+import type { FileEntry } from './new-file.js';
 
 const attachers = shared('attachers', () => new WeakMap<object, Map<string, Attacher>>());
 /** The items that galleries have returned. Only these can be assigned back, not objects of the same shape. */
@@ -56,7 +56,7 @@ export class Attacher {
   unsettled = 0;
   #raw: unknown;
   #stored: readonly StoredFile[] = [];
-  #value?: { entries: readonly Entry[]; json: string; value: FileValue | readonly FileItem[] | null };
+  #value?: { entries: readonly FileEntry[]; json: string; value: FileValue | readonly FileItem[] | null };
 
   constructor(
     readonly record: object,
@@ -91,7 +91,7 @@ export class Attacher {
   }
 
   /** The files as they will be once the record is saved. */
-  get entries(): readonly Entry[] {
+  get entries(): readonly FileEntry[] {
     return this.edits.length ? applyEdits(this.edits, () => this.stored) : this.stored;
   }
 
@@ -199,7 +199,10 @@ export class Attacher {
   }
 }
 
-export function applyEdits(edits: readonly Edit[], stored: () => readonly StoredFile[]): readonly Entry[] {
+export function applyEdits(
+  edits: readonly Edit[],
+  stored: () => readonly StoredFile[],
+): readonly FileEntry[] {
   const start = edits.some(({ replaces }) => replaces) ? [] : stored();
-  return edits.reduce<readonly Entry[]>((entries, edit) => edit.apply(entries), start);
+  return edits.reduce<readonly FileEntry[]>((entries, edit) => edit.apply(entries), start);
 }

@@ -6,14 +6,14 @@ import { type FileData, type StoredFile, withoutEmpty } from '../format/index.js
 import type { Attachment, Problem } from '../model/index.js';
 import { isIdentifier } from '../staging/index.js';
 import { Incoming } from './incoming.js';
-import type { Entry, NewFile } from './new-file.js';
+import type { FileEntry, NewFile } from './new-file.js';
 
 /**
  * A change to an attachment's list of files. It is applied to the row as it is under the lock, not
  * as it was loaded, which is why changes from two requests at once both survive.
  */
 export interface Edit {
-  apply(entries: readonly Entry[]): readonly Entry[];
+  apply(entries: readonly FileEntry[]): readonly FileEntry[];
   /** True when it does not need the previous files, so it also works on an unreadable column. */
   replaces?: boolean;
   incoming?: readonly NewFile[];
@@ -28,7 +28,7 @@ export type FileDataChanges = { [K in keyof FileData]?: FileData[K] | null };
 export interface Editable {
   readonly attachment: Attachment;
   readonly id: Id | undefined;
-  readonly entries: readonly Entry[];
+  readonly entries: readonly FileEntry[];
 }
 
 /** Several changes as one assignable value, as a form makes them. */
@@ -72,13 +72,13 @@ export function remove(keys: readonly string[]): Edit {
 /** Files that `order` leaves out, such as another request's, follow in their present order. */
 export function reorder(order: readonly string[]): Edit {
   const ranks = new Map([...order.entries()].reverse().map(([rank, key]) => [key, rank]));
-  const rank = ({ key = '' }: Entry) => ranks.get(key) ?? order.length;
+  const rank = ({ key = '' }: FileEntry) => ranks.get(key) ?? order.length;
   return { apply: (entries) => entries.toSorted((a, b) => rank(a) - rank(b)) };
 }
 
 export function editData(byKey: Readonly<Record<string, FileDataChanges>>): Edit {
   const checked = new Map(Object.entries(byKey).map(([key, changes]) => [key, checkData(changes)]));
-  const edited = (entry: Entry) => {
+  const edited = (entry: FileEntry) => {
     const changes = checked.get(entry.key ?? '');
     return changes ? { ...entry, data: mergeData(entry.data, changes) } : entry;
   };

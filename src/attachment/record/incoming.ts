@@ -15,7 +15,7 @@ import type { Rendered } from '../staging/index.js';
 import { heldUpload, holdUpload, isIdentifier } from '../staging/index.js';
 
 import { examine } from './examine.js';
-import type { Entry, NewFile } from './new-file.js';
+import type { FileEntry, NewFile } from './new-file.js';
 import type { LocalFile, Prepared } from './prepare.js';
 import { addMetadata, applySteps, prepareStyles, removeLocation } from './prepare.js';
 
@@ -80,7 +80,7 @@ export class Incoming implements NewFile {
   }
 
   /** A crop box that came with the upload was drawn before any `original` steps shrank it. */
-  entry(data?: FileData): Entry {
+  entry(data?: FileData): FileEntry {
     const from = this.#progress.examined?.file;
     const scaled = data?.crop && from ? { ...data, crop: rescale(data.crop, from, this.#file) } : data;
     return { ...this.#file, data: scaled, incoming: this };

@@ -14,7 +14,7 @@ export {
 } from './edits.js';
 export { examine, measureMedia } from './examine.js';
 export { Incoming, type Successors } from './incoming.js';
-export type { Entry, NewFile } from './new-file.js';
+export type { FileEntry, NewFile } from './new-file.js';
 export { addMetadata, applySteps, lacksDecoder, type Prepared, prepareStyles, verify } from './prepare.js';
 export { renderStyles } from './render.js';
 export { Target } from './target.js';

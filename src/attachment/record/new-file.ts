@@ -4,7 +4,7 @@ import type { Problem } from '../model/index.js';
 import type { Bytes, Manifest, Rendered } from '../staging/index.js';
 
 /** A file of an attachment, saved or not. */
-export type Entry = StoredFile & { incoming?: NewFile };
+export type FileEntry = StoredFile & { incoming?: NewFile };
 
 /** The bytes that a save will stage. */
 export interface NewFile {

@@ -1,8 +1,8 @@
 import { invalidOption, StashError } from '../../errors.js';
 import type { FileItem, StoredFile } from '../format/index.js';
-import { findByKey, ownerOf } from '../format/index.js';
+import { findByKey, parseName } from '../format/index.js';
 import { type Attacher, attacherOf, attachersOf } from './attacher.js';
-import type { Entry } from './new-file.js';
+import type { FileEntry } from './new-file.js';
 
 /** One file of a record, by attribute name or by gallery item. It is looked up anew at each use. */
 export class Target {
@@ -18,11 +18,11 @@ export class Target {
   }
 
   /** A gallery's name stands for its first file. */
-  get entry(): Entry | undefined {
+  get entry(): FileEntry | undefined {
     return this.#pick(this.attacher.entries);
   }
 
-  get required(): Entry {
+  get required(): FileEntry {
     return this.entry ?? this.#missing();
   }
 
@@ -48,7 +48,7 @@ export class Target {
 
 /** An item's name starts with its gallery's, unless that has been renamed since. */
 function galleryWith(record: object, { name, key }: FileItem): Attacher {
-  const { attr } = ownerOf(name);
+  const { attr } = parseName(name);
   const galleries = attachersOf(record).filter(({ attachment }) => attachment.many);
   const holders = galleries.filter((attacher) => findByKey(attacher.readable ?? [], key));
   const isNamed = ({ attachment }: Attacher) => attachment.attr === attr;

@@ -15,7 +15,7 @@ import {
   ValidationError,
   warnIfMinified,
 } from '../model/index.js';
-import type { Attacher, Edit, Entry, NewFile } from '../record/index.js';
+import type { Attacher, Edit, FileEntry, NewFile } from '../record/index.js';
 import { applyEdits } from '../record/index.js';
 import type { Manifest, Settling, Stage } from '../staging/index.js';
 import { FILES_AT_ONCE, toRemoved } from '../staging/index.js';
@@ -67,7 +67,7 @@ export class Draft {
     const entries = this.#entries();
     const problems = this.#checkList(attachment.readable(raw) ?? [], entries);
     if (!problems.length) {
-      const check = async ({ incoming, data }: Entry) => {
+      const check = async ({ incoming, data }: FileEntry) => {
         // Only a crop box changes during the check: it is scaled when the `original` steps shrink the image.
         const scaled = () => this.#entries().find((entry) => entry.incoming === incoming)?.data;
         return incoming?.check(record, data?.crop && attachment.options.original ? scaled : () => data) ?? [];
@@ -184,7 +184,7 @@ export class Draft {
     return this.removal ? [{ stage: this.removal }] : [...this.staged.values()];
   }
 
-  #entries(): readonly Entry[] {
+  #entries(): readonly FileEntry[] {
     return applyEdits(this.edits, () => this.attacher.stored);
   }
 
@@ -197,8 +197,8 @@ export class Draft {
     return raw;
   }
 
-  #checkList(before: readonly StoredFile[], entries: readonly Entry[]): Problem[] {
-    const isRecropped = (entry: Entry) => {
+  #checkList(before: readonly StoredFile[], entries: readonly FileEntry[]): Problem[] {
+    const isRecropped = (entry: FileEntry) => {
       const old = findUpload(before, entry);
       return old && !isDeepStrictEqual(old.data?.crop, entry.data?.crop);
     };

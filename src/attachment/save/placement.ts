@@ -16,7 +16,7 @@ import {
   stemOfName,
 } from '../format/index.js';
 import type { Attachment, LockedRow, StashModel } from '../model/index.js';
-import type { Attacher, Entry } from '../record/index.js';
+import type { Attacher, FileEntry } from '../record/index.js';
 import { RowFiles } from '../staging/index.js';
 
 /** Where a new file goes, but for its row's id. */
@@ -35,7 +35,7 @@ export function hasCurrentName({ attachment, id }: Attacher, file: StoredFile): 
 export const keepsPlace = (attacher: Attacher, source: StoredFile): boolean =>
   !source.final && hasCurrentName(attacher, source);
 
-export function placeFor(attacher: Attacher, entry: Entry, stem?: string): Place {
+export function placeFor(attacher: Attacher, entry: FileEntry, stem?: string): Place {
   const { attachment, record, id } = attacher;
   const { options, model, attr } = attachment;
   const source = entry.incoming?.rewrites;

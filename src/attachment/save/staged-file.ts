@@ -7,7 +7,7 @@ import { typeOfName } from '../../upload/names.js';
 import type { Id, Row, StoredFile } from '../format/index.js';
 import { hasId, newStem, newToken, ON_DEMAND, randomHex, UNSAVED } from '../format/index.js';
 import type { Attachment } from '../model/index.js';
-import type { Attacher, Entry, NewFile } from '../record/index.js';
+import type { Attacher, FileEntry, NewFile } from '../record/index.js';
 import type { Bytes, Manifest } from '../staging/index.js';
 import { putBytes, Stage } from '../staging/index.js';
 import type { Place } from './placement.js';
@@ -29,7 +29,7 @@ export class StagedFile {
 
   constructor(
     private readonly attacher: Attacher,
-    private readonly entry: Entry & { incoming: NewFile },
+    private readonly entry: FileEntry & { incoming: NewFile },
   ) {
     const { incoming } = entry;
     this.incoming = incoming;
@@ -70,7 +70,7 @@ export class StagedFile {
   }
 
   /** The file's column entry. `row` is the row as it is under the lock. */
-  toStored({ incoming: _, ...file }: Entry, row: Row | undefined): StoredFile {
+  toStored({ incoming: _, ...file }: FileEntry, row: Row | undefined): StoredFile {
     const { attachment, id } = this.attacher;
     const placed = () => {
       const { name, layout, final } = this.place;

@@ -1,6 +1,6 @@
 import type { Storage } from '../../storage/storage.js';
 import type { Id } from '../format/index.js';
-import { locationOf, ON_DEMAND, ownerOf } from '../format/index.js';
+import { locationOf, ON_DEMAND, parseName } from '../format/index.js';
 import type { Manifest } from './manifest.js';
 import { removedIn } from './manifest.js';
 import type { RowFiles } from './row-files.js';
@@ -98,7 +98,7 @@ async function leftBehind({ model, id, values }: RowFiles, survey: Survey, { sta
   if (!isDeleted && !manifest.unreadable) return [];
   const folder = `${locationOf(stage.modelFolder, id)}/`;
   const found = await survey.inFolder(folder);
-  const attrOf = (key: string) => ownerOf(key.slice(folder.length)).attr;
+  const attrOf = (key: string) => parseName(key.slice(folder.length)).attr;
   const isReadable = (attr: string) => model.attachments.get(attr)?.readable(values?.[attr]) !== undefined;
   return isDeleted
     ? found

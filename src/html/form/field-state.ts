@@ -1,6 +1,6 @@
 import { plainUrlIn, type StoredFile } from '../../attachment/format/index.js';
 import { checkCrop } from '../../attachment/model/index.js';
-import { type Attacher, applyEdits, type Entry, Incoming } from '../../attachment/record/index.js';
+import { type Attacher, applyEdits, type FileEntry, Incoming } from '../../attachment/record/index.js';
 import { FOREIGN_REFERENCE, foreignFile } from '../foreign.js';
 import type { Baseline } from './fields.js';
 import { FormEdit, type FormItem, referenceOf } from './submission.js';
@@ -73,7 +73,7 @@ function formItems({ edits, entries, stored, attachment }: Attacher): FormItem[]
 const uploadId = ({ token, name, size }: StoredFile) => `${token}/${name}/${size}`;
 
 /** Undoes a refused crop. Its input is hidden, so the visitor could not correct it. */
-function withValidCrop(file: Entry, stored?: StoredFile): StoredFile {
+function withValidCrop(file: FileEntry, stored?: StoredFile): StoredFile {
   if (file.width && !checkCrop(file).length) return file;
   return { ...file, data: { ...file.data, crop: stored?.data?.crop } };
 }

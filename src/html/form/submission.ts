@@ -7,8 +7,8 @@ import type { Editable } from '../../attachment/record/index.js';
 import {
   clear,
   type Edit,
-  type Entry,
   FileChanges,
+  type FileEntry,
   Incoming,
   mergeData,
   type Successors,
@@ -32,12 +32,12 @@ export interface Submitted {
 
 /** A file as a form shows it. */
 export interface FormItem {
-  entry: Entry;
+  entry: FileEntry;
   removed: boolean;
 }
 
 /** A single file goes by its version, so that an old form cannot remove or crop a newer file. */
-export function referenceOf(entry: Entry): string | undefined {
+export function referenceOf(entry: FileEntry): string | undefined {
   return entry.incoming ? entry.incoming.identifier : (entry.key ?? versionOf(entry));
 }
 
@@ -55,7 +55,7 @@ export class Submission extends FileChanges {
       'foreignUrl' in attacher && attacher.foreignUrl && this.submitted.items.get(FOREIGN_REFERENCE)?.remove;
     if (removesUrl) return [clear(), edit];
     if (edit.incoming.length) return [edit];
-    const look = (entries: readonly Entry[]) => entries.map((each) => [referenceOf(each), each.data]);
+    const look = (entries: readonly FileEntry[]) => entries.map((each) => [referenceOf(each), each.data]);
     const { entries } = attacher;
     // Kept only so that a refused form can show the text again.
     if (!entries.length && edit.typedText) return [edit];
@@ -94,14 +94,14 @@ export class FormEdit implements Edit {
     return mergeData(undefined, changesFor(this.#unnamed()));
   }
 
-  apply(entries: readonly Entry[]): readonly Entry[] {
+  apply(entries: readonly FileEntry[]): readonly FileEntry[] {
     const kept = this.items(entries).flatMap(({ entry, removed }) => (removed ? [] : [entry]));
     const scaled = kept.map((entry) => this.#own(entry)?.entry(entry.data) ?? entry);
     return this.attachment.many ? scaled : scaled.slice(-1);
   }
 
   /** Every file that the form knows of, as the visitor left it. An upload's crop box is in its own pixels. */
-  items(entries: readonly Entry[]): FormItem[] {
+  items(entries: readonly FileEntry[]): FormItem[] {
     const added = [...this.#fieldsOf].map(([incoming, fields]) => ({ entry: incoming.entry(), fields }));
     const all = [...entries.map((entry) => ({ entry, fields: this.#fieldsOfStored(entry) })), ...added];
     const isReordered = this.attachment.many && [...this.submitted.items.values()].some(isMoved);
@@ -132,11 +132,11 @@ export class FormEdit implements Edit {
     return isStale && !this.replaces ? [{ code: 'stale' }] : [];
   }
 
-  #own({ incoming }: Entry): Incoming | undefined {
+  #own({ incoming }: FileEntry): Incoming | undefined {
     return incoming instanceof Incoming && this.#fieldsOf.has(incoming) ? incoming : undefined;
   }
 
-  #fieldsOfStored(entry: Entry): ItemFields {
+  #fieldsOfStored(entry: FileEntry): ItemFields {
     const { uploads, items } = this.submitted;
     const { remove, position: _, ...data } = items.get('') ?? {};
     const isAddressed = !this.attachment.many && !uploads.length;

@@ -5,7 +5,7 @@ import {
   isLocation,
   layoutKey,
   locationOf,
-  ownerOf,
+  parseName,
   splitFolder,
   stemOf,
 } from '../../attachment/format/index.js';
@@ -58,7 +58,7 @@ export function modelNamedIn(models: readonly StashModel[], path: string): Stash
 function fileAt(attacher: Attacher, path: string, name: string): Located | undefined {
   const { attachment, savedId: id } = attacher;
   // Another attachment's unreadable column must not keep this file from being served.
-  const files = attachment.attr === ownerOf(name).attr ? attacher.stored : (attacher.readable ?? []);
+  const files = attachment.attr === parseName(name).attr ? attacher.stored : (attacher.readable ?? []);
   for (const file of files) {
     const prefix = `${stemOf(attachment.attr, file)}.`;
     const style = name === file.name ? undefined : name.slice(prefix.length);

@@ -1,4 +1,4 @@
-import { checkLayout, decodeSegment, ownerOf, PLACEHOLDER } from '../../attachment/format/index.js';
+import { checkLayout, decodeSegment, PLACEHOLDER, parseName } from '../../attachment/format/index.js';
 import type { Attachment, StashModel } from '../../attachment/model/index.js';
 import { isInternal } from '../../storage/key.js';
 import type { Storage } from '../../storage/storage.js';
@@ -22,7 +22,7 @@ export function defaultArea(model: StashModel, storage: Storage): SearchArea {
     read(key) {
       const [segment = '', name, ...deeper] = key.slice(folder.length).split('/');
       const id = decodeSegment(segment);
-      return id && name && !deeper.length ? { id, attr: ownerOf(name).attr } : undefined;
+      return id && name && !deeper.length ? { id, attr: parseName(name).attr } : undefined;
     },
   };
 }
