@@ -1,7 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
-import Module from 'node:module';
 import { join } from 'node:path';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
@@ -94,20 +93,12 @@ test('a file with no location is stored byte for byte', async () => {
   assert.is(String((await store(textFile('GPSLatitude'))).bytes), 'GPSLatitude');
 });
 
-test('the npm package does the same with no system program, and with neither the save fails', async () => {
-  const before = await located('jpeg');
-  await assertCleaned(before, await withoutPrograms(['exiftool', 'perl'], () => store(before)));
-
-  const { Treasure, files } = world();
-  const resolve = Module._resolveFilename;
-  Module._resolveFilename = (name, ...rest) => resolve(name.replace('@uswriting/', '@absent/'), ...rest);
-  try {
-    const saving = withoutPrograms(['exiftool'], () => Treasure.create({ map: before }));
-    assert.match((await failure('EXIFTOOL_MISSING', saving)).message, 'npm install @uswriting/exiftool');
-    assert.equal(files(), []);
-  } finally {
-    Module._resolveFilename = resolve;
-  }
+test('without ExifTool the save fails with the fix, and stores nothing', async () => {
+  const { Treasure, files, row } = world();
+  const map = await located('jpeg');
+  const saving = withoutPrograms(['exiftool'], () => Treasure.create({ map }));
+  assert.match((await failure('EXIFTOOL_MISSING', saving)).message, 'apt install libimage-exiftool-perl');
+  assert.equal([files(), row()], [[], undefined]);
 });
 
 corpusTest("phones' photos and video lose their location, and keep their coded pictures", async () => {

@@ -8,7 +8,7 @@ import type { Source } from '../../image/engine.js';
 import { placeholderOf } from '../../image/metadata.js';
 import { probeImage, rewritableFormat } from '../../image/probe.js';
 import type { Scratch } from '../../scratch.js';
-import { withoutLocation } from '../../upload/location/index.js';
+import { withoutLocation } from '../../upload/location.js';
 import type { StoredFile } from '../format/index.js';
 import { fitOriginalName, QUEUED, withoutEmpty } from '../format/index.js';
 import type { Attachment } from '../model/index.js';

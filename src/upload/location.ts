@@ -1,14 +1,15 @@
 import { readFile } from 'node:fs/promises';
 import { availableParallelism } from 'node:os';
-import { StashError } from '../../errors.js';
-import type { Source } from '../../image/engine.js';
-import { Deadline } from '../../image/failures.js';
-import { RASTER_TYPES } from '../../image/formats.js';
-import { limiter } from '../../limit.js';
-import type { Scratch } from '../../scratch.js';
-import { shared } from '../../shared.js';
-import { words } from '../sniff/types.js';
-import { exiftool } from './exiftool.js';
+import { resolve } from 'node:path';
+import { StashError } from '../errors.js';
+import type { Source } from '../image/engine.js';
+import { Deadline } from '../image/failures.js';
+import { RASTER_TYPES } from '../image/formats.js';
+import { type Outcome, runProgram } from '../image/program.js';
+import { limiter } from '../limit.js';
+import type { Scratch } from '../scratch.js';
+import { shared } from '../shared.js';
+import { words } from './sniff/types.js';
 
 /** ExifTool's names for coordinates and places, in EXIF, XMP, IPTC, makers' notes and QuickTime. */
 const LOCATION_TAGS = words(`*Latitude *Longitude GPSCoordinates* GPSAreaInformation Location LocationName
@@ -45,7 +46,7 @@ export function withoutLocation(source: Source, scratch: Scratch, timeout: numbe
     const isExpendable = RASTER_TYPES.has(source.type) || source.type.startsWith('video/');
     for (const args of isExpendable ? [DELETE_LOCATION, DELETE_NEARLY_ALL] : [DELETE_LOCATION]) {
       const path = scratch.file();
-      const { exitCode, stderr } = await exiftool(args, { input: source.path, output: path }, deadline);
+      const { exitCode, stderr } = await exiftool([...args, '-o', resolve(path)], source.path, deadline);
       found = exitCode === 0 ? await findLocation({ path, type: source.type }, deadline) : stderr.trim();
       if (found === undefined) return path;
     }
@@ -56,7 +57,7 @@ export function withoutLocation(source: Source, scratch: Scratch, timeout: numbe
 /** Says where the file holds a location. */
 async function findLocation({ path, type }: Source, deadline: Deadline): Promise<string | undefined> {
   const args = ['-json', '-n', '-G3:1', '-a', '-extractEmbedded', ...LOCATION_TAGS.map((tag) => `-${tag}`)];
-  const { exitCode, stdout, stderr } = await exiftool(args, { input: path }, deadline);
+  const { exitCode, stdout, stderr } = await exiftool(args, path, deadline);
   if (exitCode !== 0) throw notRemoved(stderr.trim());
   const [{ SourceFile, ...tags }]: [Record<string, unknown>] = JSON.parse(stdout);
   // A camera with no position writes zeros, dashes or nothing.
@@ -67,6 +68,18 @@ async function findLocation({ path, type }: Source, deadline: Deadline): Promise
   return EMBEDDED_LOCATION.some((pattern) => pattern.test(bytes))
     ? 'it remains in an embedded file'
     : undefined;
+}
+
+async function exiftool(args: readonly string[], path: string, deadline: Deadline): Promise<Outcome> {
+  // Quiet, and tolerant of the small faults that many cameras' files have.
+  const options = ['-q', '-q', '-m', '-api', 'LargeFileSupport=1'];
+  const outcome = await runProgram('exiftool', [...options, ...args, resolve(path)], deadline);
+  if (!outcome.isMissing) return outcome;
+  throw new StashError(
+    'EXIFTOOL_MISSING',
+    'removeLocation needs exiftool, which is not on PATH, so the file was not stored. ' +
+      'Run: apt install libimage-exiftool-perl (Debian, Ubuntu) or brew install exiftool (macOS)',
+  );
 }
 
 function notRemoved(reason: string): StashError {
