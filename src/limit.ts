@@ -43,3 +43,9 @@ export function eachLimited<Item, T>(
   const turn = limiter(max);
   return allFinished(Array.from(items, (item) => turn(() => work(item))));
 }
+
+/** Keeps the first result that is not a failure. Under a loader such as tsx, every `import()` takes a millisecond. */
+export function once<T>(load: () => Promise<T>): () => Promise<T> {
+  let loaded: T | undefined;
+  return async () => (loaded ??= await load());
+}

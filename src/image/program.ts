@@ -1,6 +1,6 @@
 import { availableParallelism } from 'node:os';
 import { checkNumber } from '../check.js';
-import { limiter } from '../limit.js';
+import { limiter, once } from '../limit.js';
 import { shared } from '../shared.js';
 import { joinWords } from './builder/tokenize.js';
 import { type Deadline, timedOut } from './failures.js';
@@ -14,6 +14,8 @@ export interface Outcome {
   isMissing: boolean;
 }
 
+const loadExeca = once(() => import('execa'));
+
 /** Runs a program without a shell. Only running out of time throws. */
 export async function runProgram(
   binary: string,
@@ -21,7 +23,7 @@ export async function runProgram(
   deadline: Deadline,
   env?: Record<string, string>,
 ): Promise<Outcome> {
-  const { execa } = await import('execa');
+  const { execa } = await loadExeca();
   const result = await execa(binary, args, {
     env,
     stdin: 'ignore',

@@ -33,6 +33,13 @@ export async function inFolder<T>(
   }
 }
 
+/** Makes `folder` if it is missing. Called beside other work, it saves `inFolder` a failed first try. */
+export async function prepareFolder(folder: string, mode: number, changed: Set<string>): Promise<void> {
+  if (!making.has(folder) && (await stat(folder).catch(() => null))) return;
+  // `inFolder` retries, and reports a failure that lasts.
+  for (const parent of await shareMaking(folder, mode).catch(() => [])) changed.add(parent);
+}
+
 const making = new Map<string, Promise<Set<string>>>();
 
 /** Writers that find the same folder missing make it once. Gives the folders that gained a subfolder. */

@@ -4,10 +4,11 @@ import { chmod, copyFile, open, readdir, rename, stat, unlink, writeFile } from 
 import { dirname, join } from 'node:path';
 import type { Readable } from 'node:stream';
 import { hasCode } from '../errors.js';
+import { allFinished } from '../limit.js';
 import { DAY, HourlyGate } from '../time.js';
 import { consume, fileMissing } from './body.js';
 import { flushFolders, limitOpenFiles, together } from './disk-flush.js';
-import { ifAbsent, inFolder, removeEmptyFolders, removeEmptyTree } from './disk-folders.js';
+import { ifAbsent, inFolder, prepareFolder, removeEmptyFolders, removeEmptyTree } from './disk-folders.js';
 import { TEMP_FOLDER } from './key.js';
 
 const READABLE_BY_OTHERS = 0o044;
@@ -38,7 +39,9 @@ export class DiskWriter {
     await this.#sweep(tempFolder);
     try {
       if (typeof source === 'string') {
-        await together(folder, limitOpenFiles(() => this.#copyTo(temp, source, changed)).then(place));
+        const copy = () =>
+          allFinished([this.#copyTo(temp, source, changed), prepareFolder(folder, this.folderMode, changed)]);
+        await together(folder, limitOpenFiles(copy).then(place));
       } else {
         await this.#streamTo(temp, source, changed);
         await together(folder, place());

@@ -22,8 +22,8 @@ export interface Received {
 
 /** Sources of known size are on this machine, and take turns to bound memory. A visitor's stream never waits. */
 const localQueue = limiter(8);
-/** A smaller file is streamed as quickly, and may be one whose size is wrong, as under /proc. */
-const COPIED_FROM = 1_000_000;
+/** Without EXCL the copy starts by truncating, after which ext4 writes even a temp file to the disk at once. */
+const CLONE = constants.COPYFILE_EXCL | constants.COPYFILE_FICLONE;
 
 /** Writes an upload to `path`. On failure the source is released and no file is left. */
 export function receive(upload: Upload, path: string, limits: ReceiveLimits): Promise<Received> {
@@ -38,14 +38,15 @@ export function receive(upload: Upload, path: string, limits: ReceiveLimits): Pr
 /** Links or copies a local file inside the kernel. Gives nothing if it cannot: streaming then names the cause. */
 async function cloneFile(upload: Upload, path: string, limits: ReceiveLimits): Promise<Received | undefined> {
   const { file, name, type } = upload;
-  if (!file || !(file.isOwn || (upload.size ?? 0) >= COPIED_FROM)) return undefined;
+  if (!file) return undefined;
   try {
     const source = await stat(file.path);
-    if (!source.isFile() || source.size > limits.maxSize) return undefined;
+    // A file with no blocks may be one whose size is wrong, as under /proc.
+    if (!source.isFile() || !(source.blocks || file.isOwn) || source.size > limits.maxSize) return undefined;
     if (file.isOwn) await link(file.path, path);
     else {
       // A link would change with the caller's file, which they may write to while the save runs.
-      await copyFile(file.path, path, constants.COPYFILE_FICLONE);
+      await copyFile(file.path, path, CLONE);
       await chmod(path, 0o600);
     }
     const { size } = await stat(path);

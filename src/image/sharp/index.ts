@@ -1,5 +1,6 @@
 import { checkKeys } from '../../check.js';
 import { hasCode, invalidOption, messageOf, StashError } from '../../errors.js';
+import { once } from '../../limit.js';
 import { checkPeer, loadPeer } from '../../peers.js';
 import { Scratch, withScratch } from '../../scratch.js';
 import { type Converter, cannotDraw, converterFor } from '../convert/index.js';
@@ -33,8 +34,7 @@ function canWrite({ format, steps }: Output): boolean {
   return !isBeyondSharp(format) && steps.every((step) => step.op !== 'raw');
 }
 
-let loaded: typeof import('./render.js') | undefined;
-const load = async () => (loaded ??= await loadPeer('sharp', 'sharpEngine()', () => import('./render.js')));
+const load = once(() => loadPeer('sharp', 'sharpEngine()', () => import('./render.js')));
 
 /** Makes styles in this process with libvips, several times faster than ImageMagick. */
 export function sharpEngine(options: SharpOptions = {}): Engine {

@@ -1,4 +1,5 @@
 import { isError } from '../../errors.js';
+import { once } from '../../limit.js';
 import { refineByTracks } from './tracks.js';
 import {
   type Format,
@@ -51,6 +52,9 @@ const SIGNED_EXTENSIONS = words('doc xls ppt');
 /** file-type lists these, but many files with them have no signature. */
 const LOOSE_EXTENSIONS = words('dat dmg stl sav it mts alias reg pgp shp');
 
+/** JPEG, GIF and WebP, for which file-type reads no further than the first bytes. */
+const SHOWN_BY_HEAD = /^(?:\xff\xd8\xff|GIF8|RIFF.{4}WEBP)/s;
+
 const PNG = { type: 'image/png', extension: 'png' };
 
 export interface Signatures {
@@ -60,8 +64,8 @@ export interface Signatures {
   covers(extension: string): boolean;
 }
 
-export async function loadSignatures(): Promise<Signatures> {
-  const { fileTypeFromFile, supportedExtensions } = await import('file-type');
+export const loadSignatures = once(async (): Promise<Signatures> => {
+  const { fileTypeFromBuffer, fileTypeFromFile, supportedExtensions } = await import('file-type');
   const covers = (extension: string) =>
     (supportedExtensions.has(extension) && !LOOSE_EXTENSIONS.includes(extension)) ||
     SIGNED_EXTENSIONS.includes(extension) ||
@@ -70,7 +74,10 @@ export async function loadSignatures(): Promise<Signatures> {
   return {
     covers,
     async formatOf(path, head, hints) {
-      const found = await fileTypeFromFile(path).catch(ignoreMalformed);
+      const isInHead = SHOWN_BY_HEAD.test(head.toString('latin1', 0, 12));
+      const found = await (isInHead ? fileTypeFromBuffer(head) : fileTypeFromFile(path)).catch(
+        ignoreMalformed,
+      );
       const format = found && { type: normalType(found.mime), extension: found.ext.toLowerCase() };
       const checked = correctFormat(format, head, hints);
       const refined = checked && refineByHints(checked, hints, covers);
@@ -78,7 +85,7 @@ export async function loadSignatures(): Promise<Signatures> {
       return refined && checked.type !== 'audio/mp4' ? refineByTracks(path, refined, hints) : refined;
     },
   };
-}
+});
 
 /** A damaged file has no format. Errors of the disk are thrown on. */
 function ignoreMalformed(error: unknown): undefined {
