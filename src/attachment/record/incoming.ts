@@ -13,7 +13,7 @@ import type { Attachment, Problem } from '../model/index.js';
 import { checkCrop, checkCustom, posterTime, problemFrom } from '../model/index.js';
 import type { Rendered } from '../staging/index.js';
 import { heldUpload, holdUpload, isIdentifier } from '../staging/index.js';
-
+import { boxAsDrawn, type CropBox, scaleBox } from './crop-box.js';
 import { examine } from './examine.js';
 import type { FileEntry, NewFile } from './new-file.js';
 import type { LocalFile, Prepared } from './prepare.js';
@@ -79,15 +79,15 @@ export class Incoming implements NewFile {
     return this.problems.some(({ code }) => !RETRYABLE_PROBLEMS.includes(code));
   }
 
-  /** A crop box that came with the upload was drawn before any `original` steps shrank it. */
   entry(data?: FileData): FileEntry {
-    const from = this.#progress.examined?.file;
-    const scaled = data?.crop && from ? { ...data, crop: rescale(data.crop, from, this.#file) } : data;
+    const scaled = data?.crop ? { ...data, crop: this.#scale(data.crop) } : data;
     return { ...this.#file, data: scaled, incoming: this };
   }
 
-  check(record: object, data: () => FileData | undefined): Promise<Problem[]> {
-    const entry = () => ({ ...this.#file, data: data() });
+  check(record: object, data: FileData | undefined): Promise<Problem[]> {
+    // The check runs the `original` steps, so a box that came with the upload is scaled again after them.
+    const drawn = data?.crop && boxAsDrawn(data.crop);
+    const entry = () => ({ ...this.#file, data: drawn ? { ...data, crop: this.#scale(drawn) } : data });
     return this.#turn(async () => {
       const problems =
         this.#refusal ?? (await this.#check(record, entry).catch((error) => this.#fail(error)));
@@ -221,6 +221,10 @@ export class Incoming implements NewFile {
     return addMetadata(attachment, cleaned, posterTime(attachment.options, context));
   }
 
+  #scale(crop: CropBox): CropBox {
+    return scaleBox(crop, this.#progress.examined?.file ?? this.#file, this.#file);
+  }
+
   #fail(error: unknown): Promise<Problem[]> | Problem[] {
     const problem = problemFrom(error, this.attachment);
     // A busy machine is no fault of the file: keep it for another try.
@@ -239,14 +243,3 @@ export class Incoming implements NewFile {
 }
 
 brand(Incoming, 'Incoming');
-
-function rescale(crop: NonNullable<FileData['crop']>, from: StoredFile, to: StoredFile): typeof crop {
-  const across = (pixels: number) => Math.floor((pixels * (to.width ?? 1)) / (from.width ?? 1));
-  const down = (pixels: number) => Math.floor((pixels * (to.height ?? 1)) / (from.height ?? 1));
-  return {
-    x: across(crop.x),
-    y: down(crop.y),
-    width: across(crop.width) || 1,
-    height: down(crop.height) || 1,
-  };
-}

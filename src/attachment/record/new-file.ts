@@ -21,8 +21,8 @@ export interface NewFile {
   readonly copied?: ReadonlyMap<string | undefined, Bytes>;
   /** Called once the bytes are staged. It throws if what they were copied from has changed meanwhile. */
   confirm?(): Promise<void>;
-  /** `data` gives the file's editable data, as the record now has it. */
-  check(record: object, data: () => FileData | undefined): Promise<Problem[]>;
+  /** `data` is the file's editable data, as the record now has it. */
+  check(record: object, data: FileData | undefined): Promise<Problem[]>;
   /** Keeps the bytes for another try, after a save that was refused. */
   setAside(): Promise<void>;
   /** Called once the file is in place, with a way to read it from there. */

@@ -67,11 +67,7 @@ export class Draft {
     const entries = this.#entries();
     const problems = this.#checkList(attachment.readable(raw) ?? [], entries);
     if (!problems.length) {
-      const check = async ({ incoming, data }: FileEntry) => {
-        // Only a crop box changes during the check: it is scaled when the `original` steps shrink the image.
-        const scaled = () => this.#entries().find((entry) => entry.incoming === incoming)?.data;
-        return incoming?.check(record, data?.crop && attachment.options.original ? scaled : () => data) ?? [];
-      };
+      const check = async ({ incoming, data }: FileEntry) => incoming?.check(record, data) ?? [];
       problems.push(...(await eachLimited(entries, FILES_AT_ONCE, check)).flat());
     }
     return problems.map((problem) => attachment.describe(problem, record));
