@@ -137,4 +137,25 @@ test('a style that reads an unselected column does not break toJSON', () => {
   assert.equal(loaded(styles).toJSON().map.image.sizes, {});
 });
 
+test('after a refused save, tags and JSON show the files that are still stored', async () => {
+  const options = { styles: { 'a.jpg': '9x' }, defaultUrl: '/none.png' };
+  const { Treasure, row } = treasures({ map: options, stamp: options, photos: { ...options, many: true } });
+  const [jpeg, png, text] = [await imageFile(), await imageFile('new.png'), textFile('no image')];
+  const stamp = 'https://example.com/stamp.png';
+  const { id } = await Treasure.create({ map: jpeg, photos: [jpeg] });
+  const load = () => Treasure.from({ ...row(id), stamp });
+  const page = (treasure) => [
+    ['map', 'stamp', 'photos'].map((attr) => [treasure.imageTag(attr), treasure.pictureTag(attr, 'a.jpg')]),
+    plain(treasure),
+  ];
+  const before = page(load());
+  assert.not.match(JSON.stringify(before), 'none.png');
+
+  for (const values of [{ map: text }, { stamp: text }, { photos: [png, text] }, { map: png, stamp: text }]) {
+    const treasure = load();
+    await failure('VALIDATION_FAILED', treasure.update(values));
+    assert.equal(page(treasure), before);
+  }
+});
+
 test.run();

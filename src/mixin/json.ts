@@ -4,6 +4,7 @@ import { type Attacher, attachersOf, type FileEntry } from '../attachment/record
 import { foreignFile } from '../html/foreign.js';
 import { imageFacts } from '../html/image/facts.js';
 import type { ImageFacts } from '../html/image/props.js';
+import { shownFiles } from '../html/shown.js';
 import { missingVersion, versionedUrl } from '../html/urls.js';
 
 /** A private file has no lasting URL, so its `url` and `styles` hold `null`. */
@@ -24,7 +25,7 @@ export function filesJson(
   const entries = attachersOf(record)
     .filter(isKnown)
     .map((attacher) => {
-      const { foreignUrl, entries } = attacher;
+      const { foreignUrl, files: entries } = shownFiles(attacher);
       const files = foreignUrl
         ? [foreignJson(attacher, foreignUrl, kind)]
         : entries.map((file) => fileJson(attacher, file, kind));

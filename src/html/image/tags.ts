@@ -4,6 +4,7 @@ import type { Attacher, Target } from '../../attachment/record/index.js';
 import { placeholderUrl } from '../../image/metadata.js';
 import type { AttributeValue, Markup } from '../markup.js';
 import { tag, toHtml } from '../render.js';
+import { shownFile, shownFiles } from '../shown.js';
 import { imageFacts, sizeOf } from './facts.js';
 import { pictureProps, type StyleSize, sameShape, srcSetOf } from './props.js';
 
@@ -30,7 +31,8 @@ export function imageTag(target: Target, style: string | undefined, html: ImageT
 
 /** An `<img>` in a `<picture>` that offers the AVIF and WebP styles first. */
 export function pictureTag(target: Target, style: string | undefined, html: ImageTagOptions): string {
-  const { attacher, entry: file } = target;
+  const { attacher } = target;
+  const file = shownFile(target);
   const { styles } = attacher.attachment;
   const [width, height] = [html.width, html.height].map(
     (side) => (side !== true && Number(side)) || undefined,
@@ -66,12 +68,11 @@ function imageFile(attacher: Attacher, file: StoredFile) {
   return { ...file, url: fileUrl(attacher, file), styles, image: imageFacts(attacher, file) };
 }
 
-function imageMarkup(
-  { attacher, entry: file }: Target,
-  style: string | undefined,
-  html: ImageTagOptions,
-): Markup | undefined {
-  const src = fileUrl(attacher, file, style);
+function imageMarkup(target: Target, style: string | undefined, html: ImageTagOptions): Markup | undefined {
+  const { attacher } = target;
+  const file = shownFile(target);
+  const url = fileUrl(attacher, file, style);
+  const src = shownFiles(attacher).foreignUrl ?? url;
   if (src === null) return undefined;
   const { srcset = html.sizes !== undefined, placeholder, ...given } = html;
   const responsive = srcset === true || Array.isArray(srcset);
