@@ -9,7 +9,6 @@ export const PEERS = {
   '@aws-sdk/s3-request-presigner': '>=3.750.0 <4',
   '@prisma/client': '>=6.16.0 <8',
   '@tus/server': '>=2.4.0 <3',
-  '@uswriting/exiftool': '>=1.0.9 <2',
   bullmq: '>=5.20.0 <7',
   'drizzle-orm': '>=0.44.0 <2',
   exifr: '>=7.1.3 <8',
@@ -68,16 +67,6 @@ export function requirePeer<T>(name: Peer, purpose: string): T {
     }
   }
   throw peerMissing(name, purpose, cause);
-}
-
-/** The path of a peer's CommonJS entry, for a child process to load. Undefined if it is not installed. */
-export function findPeer(name: Peer): string | undefined {
-  checkPeer(name);
-  for (const load of loaders()) {
-    try {
-      return load.resolve(name);
-    } catch {}
-  }
 }
 
 /** A prerelease counts as its release. */
