@@ -1,7 +1,7 @@
 import { readFileSync, rmSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
-import { text } from 'node:stream/consumers';
+import { buffer, text } from 'node:stream/consumers';
 import Database from 'better-sqlite3';
 import { Kysely, SqliteDialect } from 'kysely';
 import { disk, doctor, memory, regenerate, stash, withTenant } from 'stash-magic';
@@ -10,7 +10,7 @@ import { copyFiles, importFiles, moveFiles } from 'stash-magic/maintenance';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { filesUnder, tempFolder } from '../support/temp.js';
-import { failure, textFile, treasures } from '../support/treasures.js';
+import { failure, imageFile, textFile, treasures } from '../support/treasures.js';
 import { age, createAll, findings, labelled, outcome, plant, redeclare } from './support.js';
 
 // Several specs trash files on purpose.
@@ -294,6 +294,22 @@ test('import takes a column of URLs in place, and never undoes a change', async 
   } finally {
     server.close();
   }
+});
+
+test('import takes relative paths, bucket URLs and inline images', async () => {
+  const { Treasure, sqlite } = treasures({ map: {} });
+  const from = tempFolder();
+  plant(from, 'uploads/a.txt', 'local');
+  const image = Buffer.from(await (await imageFile('a.png')).arrayBuffer());
+  for (const url of [
+    'uploads/a.txt',
+    's3://bucket/uploads/a.txt',
+    `data:image/png;base64,${image.toString('base64')}`,
+  ])
+    sqlite.prepare('insert into treasures (map) values (?)').run(url);
+  assert.is((await importFiles(Treasure, { attr: 'map', urls: true, from })).done, 3);
+  assert.equal([await read(Treasure, 1), await read(Treasure, 2)], ['local', 'local']);
+  assert.equal(await buffer(await (await Treasure.find(3)).openFile('map')), image);
 });
 
 test("the commands work on one tenant's folder, and copy carries its claim", async () => {

@@ -10,6 +10,7 @@ import { disk } from '../storage/disk.js';
 import { isStorage } from '../storage/helpers.js';
 import type { Storage } from '../storage/storage.js';
 import { percentDecode } from '../upload/percent.js';
+import { fromBase64 } from '../upload/sources.js';
 import { Upload } from '../upload/upload.js';
 import { fromUrl } from '../upload/url/from-url.js';
 import { type BatchOptions, type BatchResult, checkBatch, runBatch } from './batch.js';
@@ -62,9 +63,11 @@ export async function importFiles(Model: ModelClass, options: ImportOptions): Pr
         old,
       );
     }
-    if (!plainUrlIn(old)) throw invalidOption(column, 'an http(s) URL, or a path that starts with /', old);
-    if (!/^\/(?!\/)/.test(old)) return fromUrl(old.replace(/^\/\//, 'https://'), { allowHosts });
-    const path = percentDecode(old.slice(1).replace(/[?#].*/s, ''));
+    if (!plainUrlIn(old)) throw invalidOption(column, 'a URL, or the path of a file', old);
+    if (/^data:/i.test(old)) return fromBase64(old);
+    if (/^(?:https?:)?\/\//i.test(old)) return fromUrl(old.replace(/^\/\//, 'https://'), { allowHosts });
+    const [, key] = /^(?:s3|gs):\/\/[^/]+\/(.+)/i.exec(old) ?? [];
+    const path = key ?? percentDecode(old.replace(/^\.?\/|[?#].*/gs, ''));
     return fromSource(attacher, path, posix.basename(path));
   }
 

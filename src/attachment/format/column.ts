@@ -47,9 +47,17 @@ function textOf(file: StoredFile): string {
   return text;
 }
 
+/** No other scheme is taken, since the URL goes into links. */
+const PLAIN_URLS = [
+  /^(?:(?:https?|s3|gs):\/)?\/[^\p{Cc}]+$/iu,
+  /^data:image\/(?:png|jpeg|gif|webp|avif);base64,[\w+/=]+$/i,
+  // A relative path, which only its extension tells from other text.
+  /^[^\p{Cc}{}[\]"':?#]+\.[a-z][a-z\d]{1,4}(?:[?#][^\p{Cc}]*)?$/iu,
+];
+
 /** The URL in a column that was filled before the library was added to it. */
 export function plainUrlIn(value: unknown): string | undefined {
-  return isText(value) && /^(?:https?:\/)?\/[^\p{Cc}]+$/iu.test(value) ? value : undefined;
+  return isText(value) && PLAIN_URLS.some((pattern) => pattern.test(value)) ? value : undefined;
 }
 
 /** Takes text, or what a driver has parsed from a JSON column. Throws a plain reason if it cannot be read. */
