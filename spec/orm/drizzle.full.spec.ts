@@ -1,6 +1,8 @@
 import { eq, sql } from 'drizzle-orm';
+import { drizzle as mysql } from 'drizzle-orm/mysql2';
 import { drizzle } from 'drizzle-orm/node-postgres';
 import { bigserial, pgTable, text, uuid } from 'drizzle-orm/pg-core';
+import mysql2 from 'mysql2/promise';
 import pg from 'pg';
 import { fromBase64, memory, stash } from 'stash-magic';
 import { model, transaction } from 'stash-magic/drizzle';
@@ -10,7 +12,7 @@ import * as assert from 'uvu/assert';
 import { failure, textFile } from '../support/treasures.js';
 import { conforms, recordSubject } from './support/conformance.js';
 import { addressOf, freshDatabase, query, SPOIL_COMMIT, stopDatabases } from './support/databases.js';
-import { openDrizzle, tables } from './support/drizzle.js';
+import { openDrizzle, runOn, tables } from './support/drizzle.js';
 import { closeAll, closing, contents } from './support/storage.js';
 
 test.after.each(closeAll);
@@ -35,6 +37,36 @@ test('keeps every rule on a lone PostgreSQL connection', async () => {
   closing(() => client.end());
   assert.is((await checkAdapter(subjectOn(drizzle(client), 'postgres'))).length, 27);
 });
+
+const lone = {
+  sqlite: async (config) => openDrizzle(config),
+  async postgres(config) {
+    const client = new pg.Client(addressOf(config));
+    await client.connect();
+    return { db: drizzle(client), close: () => client.end() };
+  },
+  async mysql(config) {
+    const client = await mysql2.createConnection(addressOf(config));
+    return { db: mysql({ client }), close: () => client.end() };
+  },
+};
+
+for (const [dialect, open] of Object.entries(lone)) {
+  test(`a save does not commit a transaction that was begun in SQL, on a lone ${dialect} connection`, async () => {
+    const config = await freshDatabase(dialect);
+    const { db, close } = await open(config);
+    closing(close);
+    const options = { name: 'Treasure', storage: memory(), attachments: { map: {} } };
+    const Treasure = stash(model(db, tables[dialect]), options);
+    await runOn(db, 'begin');
+    await Treasure.create({ name: 'undone' });
+    await failure('FOREIGN_TRANSACTION', Treasure.create({ map: textFile('one') }));
+    await runOn(db, 'rollback');
+    await Treasure.create({ name: 'kept', map: textFile('two') });
+    assert.equal(await query(config, 'select name from treasures'), [{ name: 'kept' }]);
+    assert.equal(Object.values(await contents(options.storage)), ['two']);
+  });
+}
 
 async function setUp(dialect, table = tables[dialect], ...statements) {
   const config = await freshDatabase(dialect, ...statements);

@@ -1,6 +1,7 @@
 import { inspect } from 'node:util';
 import { StashError } from '../../errors.js';
 import type { Dialect, Driver } from '../contract.js';
+import { foreignTransaction } from './foreign.js';
 import type { Scope } from './scope.js';
 
 const IN_FAILED_TRANSACTION = /25P02|transaction is aborted/;
@@ -16,7 +17,31 @@ export class Statements<Handle extends object> {
     private readonly dialect: Dialect,
   ) {}
 
-  begin<T>(work: (handle: Handle) => Promise<T>): Promise<T> {
+  /** A BEGIN inside the application's own would be refused by SQLite. Elsewhere its COMMIT would end both. */
+  async begin<T>(work: (handle: Handle) => Promise<T>): Promise<T> {
+    if (this.driver.hasOneConnection && (await this.#isInTransaction())) throw begunInSql();
+    let hasBegun = false;
+    return this.#begin((handle) => {
+      hasBegun = true;
+      return work(handle);
+    }).catch((error) => {
+      throw !hasBegun && /transaction within a transaction/.test(inspect(error)) ? begunInSql() : error;
+    });
+  }
+
+  /** Outside a transaction, neither a local setting nor a savepoint lasts until the next statement. */
+  async #isInTransaction(): Promise<boolean> {
+    const query = async (statement: string) => this.driver.query?.(statement, []);
+    if (this.dialect === 'sqlite') return false;
+    if (this.dialect === 'mysql') {
+      await query('savepoint stash');
+      return query('release savepoint stash').then(Boolean, () => false);
+    }
+    await query("select set_config('stash.probe', 'on', true)");
+    return (await query("select current_setting('stash.probe') as value"))?.[0]?.value === 'on';
+  }
+
+  #begin<T>(work: (handle: Handle) => Promise<T>): Promise<T> {
     const { driver } = this;
     if ('begin' in driver) return driver.begin(work);
     return driver.connect(async (handle) => {
@@ -77,4 +102,8 @@ function aborted(cause: unknown): StashError {
       'through and try again, or put the failing step in a nested transaction(db, fn).',
     { cause },
   );
+}
+
+function begunInSql(): StashError {
+  return foreignTransaction('a transaction begun in SQL', 'Use transaction(db, fn), which they join.');
 }
