@@ -68,6 +68,6 @@ export class Borrowings {
     const location = file.location ?? locationOf(attachment.modelFolderOf(file), id);
     const owner = this.#owners.get(saved.key()) ?? { row, location };
     this.#owners.set(saved.key(), owner);
-    return owner.row === row ? undefined : owner.location;
+    return owner.row === row || owner.location === file.location ? undefined : owner.location;
   }
 }

@@ -34,15 +34,21 @@ export function bytesOf(source: SavedFile, style?: string): Bytes {
 class CopiedFile implements NewFile {
   readonly path = '';
   readonly rendered = new Map<string, string>();
-  readonly copied = new Map<string | undefined, Bytes>();
+  readonly copied: Map<string | undefined, Bytes>;
+  readonly #isGiven: boolean;
   readonly #tenant = currentTenant();
 
   constructor(
     private readonly source: SavedFile,
     readonly copy: 'duplicate' | 'move',
-  ) {}
+    bytes?: Map<string | undefined, Bytes>,
+  ) {
+    this.#isGiven = bytes !== undefined;
+    this.copied = bytes ?? new Map();
+  }
 
   async check(): Promise<Problem[]> {
+    if (this.#isGiven) return [];
     const { source } = this;
     // A declared style may still be staged, where no listing finds it.
     const styles = new Set([...(await source.presentStyles()), ...source.attachment.styles.keys()]);
@@ -126,10 +132,15 @@ function uploadAgain(attachment: Attachment, saved: SavedFile) {
 /**
  * Gives saved files the keys that a new upload of their row would get, with their styles. It is a save like any
  * other, so the old keys are deleted once it is committed, unless they were only borrowed.
+ * `bytes` gives a single file's original and styles, if they are no longer at its keys.
  */
-export async function relocateFiles(attacher: Attacher, files: readonly SavedFile[]): Promise<void> {
+export async function relocateFiles(
+  attacher: Attacher,
+  files: readonly SavedFile[],
+  bytes?: Map<string | undefined, Bytes>,
+): Promise<void> {
   const moves = new Map(
-    files.map((saved) => [identityOf(saved.file), { saved, incoming: new CopiedFile(saved, 'move') }]),
+    files.map((saved) => [identityOf(saved.file), { saved, incoming: new CopiedFile(saved, 'move', bytes) }]),
   );
   const apply: Edit['apply'] = (entries) => {
     // A new crop box would also leave the copied styles outdated.

@@ -59,7 +59,12 @@ export function isPlaceTaken({ attachment, id }: Attacher, file: StoredFile, row
     attachment.routeOf(id, each, style),
   ];
   const own = pathsOf(file).map((path) => path.toLowerCase());
-  const taken = otherFiles(attachment, row).flatMap((other) => (other.key ? [] : pathsOf(other)));
+  // A file with no token is believed only in a declared column. With one, `pathsOf` goes by its own name.
+  const declared = [...attachment.model.attachments.values()]
+    .flatMap((other) => (other === attachment ? [] : (other.readable(row[other.attr]) ?? [])))
+    .map((other) => ({ token: 'any', ...other }));
+  const others = [...declared, ...otherFiles(attachment, row, 'undeclared')];
+  const taken = others.flatMap((other) => (other.key ? [] : pathsOf(other)));
   return taken.some((path) => own.includes(path.toLowerCase()));
 }
 

@@ -3,6 +3,7 @@ import type { ByteRange, OpenedObject, StoredObject } from '../../storage/storag
 import type { Id, StoredFile } from '../format/index.js';
 import type { Attachment } from '../model/index.js';
 import { styleStatus } from '../model/index.js';
+import { isOverwritten } from './borrowed.js';
 import { Stage } from './stage.js';
 
 /** The stage comes first: between commit and settle, the file in place is still the previous upload's. */
@@ -17,7 +18,7 @@ async function* keysToTry(attachment: Attachment, id: Id, file: StoredFile, styl
     const waiting = isMadeLater ? await stage.waitingUpload() : undefined;
     if (style && waiting && !waiting.styles?.includes(style)) return;
   }
-  yield attachment.keyOf(id, file, style);
+  if (!(await isOverwritten(attachment, id, file))) yield attachment.keyOf(id, file, style);
 }
 
 export async function openStored(

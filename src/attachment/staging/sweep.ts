@@ -1,6 +1,7 @@
 import type { Storage } from '../../storage/storage.js';
 import type { Id } from '../format/index.js';
 import { locationOf, ON_DEMAND, parseName } from '../format/index.js';
+import { findInTable, showsNoOwner } from './borrowed.js';
 import type { Manifest } from './manifest.js';
 import { removedIn } from './manifest.js';
 import type { RowFiles } from './row-files.js';
@@ -32,11 +33,14 @@ export async function sweep(
 ): Promise<void> {
   const { model, id } = row;
   const survey = new Survey(model, storage, id);
-  const removed = saves.flatMap(({ stage, manifest }) => {
+  const dropped = saves.flatMap(({ stage, manifest }) => {
     const attachment = model.attachments.get(manifest.attr) ?? row.withToken(stage.token)?.attachment;
     const files = removedIn(manifest).filter(({ token }) => !row.withToken(token));
     return attachment ? files.map((file) => ({ attachment, file })) : [];
   });
+  const ownerless = dropped.map(({ file }) => file).filter(showsNoOwner);
+  const stillUsed = ownerless.length ? await findInTable(model, ownerless) : undefined;
+  const removed = dropped.filter(({ file }) => !stillUsed?.has(file));
   // Release 0.1 named the styles of a custom layout only by their keys.
   const legacy = saves.flatMap(({ manifest }) =>
     manifest.removed.some(({ styleNames }) => styleNames) ? [] : manifest.outdated,
@@ -67,7 +71,10 @@ export async function sweep(
   const ours = new Set(legacy);
   const strangers = () => [...candidates.keys()].filter((key) => !ours.has(key));
   const account = async (files: readonly AttachedFile[]) => {
-    for (const old of files) for (const key of await survey.keysOf(old)) ours.add(key);
+    for (const old of files) {
+      // If the table could not be searched, a copied row may still need it.
+      if (stillUsed || !showsNoOwner(old.file)) for (const key of await survey.keysOf(old)) ours.add(key);
+    }
   };
   await account(removed);
   if (strangers().length) await account(await pendingRemovals(model, storage, id));

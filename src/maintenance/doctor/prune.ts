@@ -1,3 +1,4 @@
+import { moveToTrash } from '../../attachment/staging/index.js';
 import { explain } from '../../errors.js';
 import type { StoredObject } from '../../storage/storage.js';
 import { DAY } from '../../time.js';
@@ -74,7 +75,14 @@ function prune(orphans: Orphans, candidates: Candidates): Promise<string[]> {
       const found = await storage.stat(key);
       if (found && isOld(found)) keys.push(key);
     }
-    if (keys.length) await storage.delete(keys);
+    // A row that this tenant cannot see may have passed to another, whose doctor finds the file in the trash.
+    if (!row && orphans.model.tenant !== undefined) {
+      await moveToTrash(
+        storage,
+        keys.map((key) => ({ key })),
+        'this tenant has no row of that id',
+      );
+    } else if (keys.length) await storage.delete(keys);
     return keys;
   });
 }

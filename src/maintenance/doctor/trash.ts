@@ -6,10 +6,17 @@ import {
   isOwnFile,
   type StashModel,
 } from '../../attachment/model/index.js';
-import { listTrash, moveToTrash, RowFiles, type TrashedFile } from '../../attachment/staging/index.js';
+import { relocateFiles } from '../../attachment/save/index.js';
+import {
+  type Bytes,
+  listTrash,
+  moveToTrash,
+  RowFiles,
+  type TrashedFile,
+} from '../../attachment/staging/index.js';
 import type { SavedFile } from '../../attachment/styles/index.js';
 import { entryOf } from '../../shared.js';
-import { listFolder } from '../../storage/helpers.js';
+import { copyWithin, listFolder } from '../../storage/helpers.js';
 import type { Storage, StoredObject } from '../../storage/storage.js';
 import { typeOfName } from '../../upload/names.js';
 import { checksumOf } from '../transfer.js';
@@ -44,8 +51,7 @@ export class Trash {
     const atKey = this.#byOrigin.get(saved.key()) ?? [];
     const staged = this.#byOrigin.get(`${stageFolderOf(saved)}original`) ?? [];
     const candidates = [...staged, ...atKey].filter(({ size }) => size === file.size);
-    // Putting a borrowed file back would displace its owner's current one.
-    if (!candidates.length || !(await isOwnFile(attachment, id, file))) return undefined;
+    if (!candidates.length) return undefined;
 
     const looksRight = inPlace?.size === file.size;
     const checksum = file.metadata?.checksum;
@@ -57,6 +63,7 @@ export class Trash {
     }
     const [best] = candidates;
     if (!looksRight || !best || staged.includes(best)) return best;
+    if (!(await isOwnFile(attachment, id, file))) return undefined;
     // Two files of one size: the one in place is another's only if another database's save has just put it there.
     const isForeign = best.displacedBy && best.displacedBy !== (await databaseHashOf(attachment.model));
     const latest = best.trashed.getTime() + (this.storage.path ? 0 : ARRIVAL_TIME);
@@ -84,6 +91,7 @@ export class Trash {
     const { storage } = this;
     const { attachment, id, label } = saved;
     const { model, options } = attachment;
+    if (!(await isOwnFile(attachment, id, saved.file))) return this.#copyOut(saved, targets);
     const database = await databaseHashOf(model);
     await saved.lock(async (file, row) => {
       // Another doctor may have been faster, and then the file in place is the right one.
@@ -112,6 +120,19 @@ export class Trash {
         );
       }
     });
+  }
+
+  /** A borrowed file's keys are another row's, and more rows may miss it. So the row gets a copy of its own. */
+  #copyOut(saved: SavedFile, targets: Map<TrashedFile, string>): Promise<void> {
+    const { layout, styleNames } = saved.file;
+    const styleAt = (key: string) =>
+      layout ? styleNames?.find((style) => saved.key(style) === key) : key.replace(/^.*\/[^.]*\./, '');
+    const bytes = new Map<string | undefined, Bytes>();
+    for (const [trashed, to] of targets) {
+      const copy: Bytes = (storage, key, options) => copyWithin(storage, trashed.key, key, options);
+      bytes.set(to === saved.key() ? undefined : styleAt(to), copy);
+    }
+    return relocateFiles(saved.attacher, [saved], bytes);
   }
 
   /** Lists the rest. With `mayEmpty`, a run that fixes deletes what has expired. */
