@@ -10,6 +10,7 @@ import { failure, textFile } from '../support/treasures.js';
 import { freshDatabase, stopDatabases } from './support/databases.js';
 import { drizzleApp } from './support/drizzle.js';
 import { openKysely } from './support/kysely.js';
+import { ownershipSuite } from './support/ownership-suite.js';
 import { closeAll, closing, contents } from './support/storage.js';
 import { BY_SCHEMA, recordOrm, SCHEMAS, tenantsSuite } from './support/tenants-suite.js';
 import { entity, nullable, optionsFor } from './support/typeorm.js';
@@ -18,10 +19,7 @@ import { appsOn } from './support/writes-suite.js';
 test.after.each(closeAll);
 test.after(stopDatabases);
 
-tenantsSuite(test, 'Kysely', recordOrm(openKysely));
-tenantsSuite(test, 'Drizzle', recordOrm(drizzleApp));
-
-tenantsSuite(test, 'Sequelize', async ({ host, port, user, database }, options) => {
+async function openSequelize({ host, port, user, database }, options) {
   const sequelize = new Sequelize({
     dialect: 'postgres',
     host,
@@ -44,9 +42,9 @@ tenantsSuite(test, 'Sequelize', async ({ host, port, user, database }, options) 
     run: (transaction, statement) => sequelize.query(statement, { transaction }),
     close: () => sequelize.close(),
   };
-});
+}
 
-tenantsSuite(test, 'TypeORM', async (config, options) => {
+async function openTypeorm(config, options) {
   const dataSource = new DataSource(optionsFor(config, 1));
   class Treasure extends stash(class {}, { ...options, adapter: typeormAdapter(dataSource) }) {}
   entity(Treasure, 'treasures', { name: nullable('varchar') });
@@ -60,7 +58,18 @@ tenantsSuite(test, 'TypeORM', async (config, options) => {
     run: (manager, statement) => manager.query(statement),
     close: () => dataSource.destroy(),
   };
-});
+}
+
+const orms = {
+  Kysely: recordOrm(openKysely),
+  Drizzle: recordOrm(drizzleApp),
+  Sequelize: openSequelize,
+  TypeORM: openTypeorm,
+};
+for (const [name, open] of Object.entries(orms)) {
+  tenantsSuite(test, name, open);
+  ownershipSuite(test, name, open);
+}
 
 const setUp = appsOn(openKysely);
 const as = withTenant;

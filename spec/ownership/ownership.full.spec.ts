@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
 import { disk, memory, regenerate, stash, withTenant } from 'stash-magic';
-import { transaction } from 'stash-magic/kysely';
+import { databaseStorage, databaseStorageMigration, transaction } from 'stash-magic/kysely';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { modelOf } from '../../src/attachment/model/index.js';
@@ -223,6 +223,17 @@ test('a committed upload that its row does not show goes to the trash, with a wa
   assert.equal(await trash(), ['UNSEEN', 'unseen']);
 });
 
+test('a claim that was rolled back with database storage is made again', async () => {
+  const { declare, db } = world();
+  await databaseStorageMigration().up(db);
+  const storage = databaseStorage(db);
+  const Treasure = declare('Treasure', undefined, { storage });
+  const create = () => Treasure.create({ map: note('a') });
+  await transaction(db, () => create().then(() => Promise.reject(0))).catch(() => {});
+  await create();
+  assert.ok(await storage.stat('.claims/Treasure'));
+});
+
 test('tenants keep their folders apart, in URLs and settling too', async () => {
   const storage = memory();
   const [acme, globex] = [world(storage), world(storage)];
@@ -286,6 +297,27 @@ test('a column of plain URLs reads as no file, keeps its URL and takes an upload
     'import',
   );
   assert.is(await read(await record.update({ map: note('new') })), 'new');
+});
+
+test('a path, a bucket URL and an inline image count as plain URLs, and other text does not', async () => {
+  const { declare } = world();
+  const Treasure = declare('Treasure', { map: {} });
+  const urlOf = (map) => JSON.parse(JSON.stringify(Treasure.from({ id: 1, map }))).map.url;
+  for (const url of [
+    'a.jpg',
+    'uploads/a b.jpeg?v=1',
+    '//cdn.test/a',
+    's3://bucket/a',
+    'data:image/png;base64,AA==',
+  ])
+    assert.is(urlOf(url), url);
+  for (const text of [
+    'javascript://x%0Aalert(1)//a.jpg',
+    'data:text/html;base64,AA==',
+    '{"name":"map.jpg',
+    'none',
+  ])
+    await failure('COLUMN_UNREADABLE', () => urlOf(text));
 });
 
 test('retries of a stuck stage back off', async () => {

@@ -2,6 +2,8 @@ import type { Id, Row } from '../attachment/format/index.js';
 import type { Adapter, ModelClass } from '../attachment/model/index.js';
 import {
   type Change,
+  checkStored,
+  commitFailed,
   recordGone,
   resetFiles,
   rolledBack,
@@ -27,11 +29,12 @@ export interface SqlAdapter<Handle, R extends object = object> extends Adapter<R
   /**
    * Saves a record's files with its row. `statement` inserts or updates the row, with `files` among its
    * columns, and gives its id. `change` is for an ORM that has to call `stageSave` itself.
+   * `isUnchanged` says that the record's other columns have not changed.
    */
   saveRow(
     record: R,
     statement: (files: Row, on?: Handle) => Promise<Id>,
-    options?: { transaction?: Handle | null; change?: Change; isNew?: boolean },
+    options?: { transaction?: Handle | null; change?: Change; isNew?: boolean; isUnchanged?: boolean },
   ): Promise<void>;
   /** Deletes a record's files with its row. With no id there is no row, and `statement` does not run. */
   deleteRow(
@@ -110,10 +113,10 @@ export function sqlAdapter<Handle extends object, R extends object>(
     },
     track: (record, work) => current(record)?.track(work) ?? work,
 
-    saveRow: async (record, statement, { transaction, change: staged, isNew } = {}) =>
+    saveRow: async (record, statement, { transaction, change: staged, isNew, isUnchanged } = {}) =>
       joining(record, transaction, async (rows, scope) => {
         const change = staged ?? (await stageSave(record));
-        const id = isNew ? null : orm.id(record);
+        const id = isNew || (isUnchanged && change.isEmpty) ? null : orm.id(record);
         const updated = (columns: Row, on?: Handle) => refresh(orm, record, columns, rows.db.of(on));
         await commit({ record, change, rows, scope, updated }, async (on) => {
           noteTenant(record);
@@ -201,7 +204,7 @@ function commit<Handle extends object>(
     reachedCommit = !scope;
   };
   const failed = (error: unknown) => {
-    failure = reachedCommit ? error : rolledBack(error);
+    failure = reachedCommit ? commitFailed(error) : rolledBack(error);
     change.undo();
     throw error;
   };
@@ -214,8 +217,9 @@ function commit<Handle extends object>(
   const written = start().catch(failed);
 
   const later = postponed(record);
+  const finish = () => settle().then(() => checkStored(change));
   if (scope) scope.afterwards((_, ending) => settle(ending));
-  else if (later) later.push(settle);
-  else return thenRun(written, [settle]);
+  else if (later) later.push(finish);
+  else return thenRun(written, [finish]);
   return written;
 }

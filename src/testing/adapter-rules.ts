@@ -1,5 +1,6 @@
 import { Readable } from 'node:stream';
 import { setTimeout } from 'node:timers/promises';
+import { decodeColumn } from '../attachment/format/index.js';
 import { allFinished } from '../limit.js';
 import { doctor } from '../maintenance/doctor/doctor.js';
 import { regenerate } from '../maintenance/regenerate.js';
@@ -14,6 +15,9 @@ export const rules: AdapterRules = {
     expectSame('map_size', record.map_size, 3);
     expectSame('the URL', record.fileUrl('map'), `/stash/${probe.keyOf(record, 'map.txt')}`);
     await probe.expectMap(record, 'one');
+    const column = probe.adapter.read(await probe.fetch(record), 'map');
+    const [{ location } = {}] = decodeColumn(column, false);
+    expectSame('the recorded location', `${location}/`, probe.keyOf(record, ''));
   },
 
   async 'a replacement takes the place of the old files'(probe) {

@@ -6,6 +6,7 @@ import { failure, textFile } from '../../support/treasures.js';
 import { conforms, recordSubject } from '../support/conformance.js';
 import { freshDatabase, query, SPOIL_COMMIT, stopDatabases } from '../support/databases.js';
 import { expectToCompile, RECORD_TYPES, runExample, sampleOn, workFolder } from '../support/examples.js';
+import { ownershipSuite } from '../support/ownership-suite.js';
 import { closeAll, closing } from '../support/storage.js';
 import { recordOrm, tenantsSuite } from '../support/tenants-suite.js';
 import { writesSuite } from '../support/writes-suite.js';
@@ -38,6 +39,7 @@ async function prismaApp(config, poolSize) {
 
 writesSuite(test, prismaApp, { searchPath: false });
 tenantsSuite(test, 'Prisma', recordOrm(prismaApp), { searchPath: false });
+ownershipSuite(test, 'Prisma', recordOrm(prismaApp));
 
 test("from takes a row of one's own query, and Prisma's own create refuses an upload", async () => {
   const { prisma, define, files } = await setUp();

@@ -1,6 +1,7 @@
 import { memory, stash } from 'stash-magic';
 import * as assert from 'uvu/assert';
 import { modelOf } from '../../../src/attachment/model/index.js';
+import { warningsDuring } from '../../guarantees/harness/install.js';
 import { failure, textFile } from '../../support/treasures.js';
 import { freshDatabase, query } from './databases.js';
 import { closing, contents } from './storage.js';
@@ -168,6 +169,18 @@ export function writesSuite(
     await failure('ROW_HIDDEN', record.update({ name: 'hidden', map: textFile('two') }));
     assert.equal(await sql('select name from hoards'), [{ name: 'shown' }]);
     assert.equal(await files(), { 'Treasure/2/map.txt': 'one' });
+  });
+
+  test('a save fails if a deferred trigger takes its file out of the row, and keeps the file', async () => {
+    const { Treasure, files } = await setUp('postgres', [
+      'create function f() returns trigger language plpgsql as $$ begin update treasures set map = null, photos = null where map is not null or photos is not null; return null; end $$',
+      'create constraint trigger t after insert or update on treasures initially deferred for each row execute function f()',
+    ]);
+    await warningsDuring(async () => {
+      await failure('SETTLE_FAILED', Treasure.create({ map: one() }));
+      await failure('SETTLE_FAILED', (await Treasure.find(1)).addFiles('photos', [one()]));
+    });
+    assert.equal(Object.values(await files(['.trash'])), ['one', 'one']);
   });
 
   test(`a transaction's own search_path ${searchPath ? 'refuses the save' : 'changes nothing'}`, async () => {

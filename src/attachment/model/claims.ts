@@ -46,6 +46,11 @@ export async function claimFolder(attachment: Attachment, stores: boolean): Prom
   folders.set(key, stores ? 'claimed' : 'free');
 }
 
+/** Call it after a rollback, which also takes a new claim out of a storage in the database. */
+export function forgetClaims({ attachments }: StashModel): void {
+  for (const attachment of attachments.values()) known.delete(attachment);
+}
+
 /** False for a file that the row only borrows, having been copied from the row that it was stored for. */
 export async function isOwnFile(attachment: Attachment, id: Id, file: StoredFile): Promise<boolean> {
   if ((recordedId(file) ?? String(id)) !== String(id)) return false;

@@ -1,7 +1,7 @@
 export type { Adapter, LockedRow, ModelClass } from './adapter.js';
 export { Attachment, type StashModel } from './attachment.js';
 export { checkDeclaration } from './check-options.js';
-export { claimFolder, fileBorrowed, hasClaimed, isClaimed, isOwnFile } from './claims.js';
+export { claimFolder, fileBorrowed, forgetClaims, hasClaimed, isClaimed, isOwnFile } from './claims.js';
 export { databaseHashOf, findModel, referenceTo, tableHashOf, warnIfMinified } from './identity.js';
 export {
   describeProblem,

@@ -4,9 +4,11 @@ import type { Row } from '../format/index.js';
 import { ValidationError, type ValidationIssue } from '../model/index.js';
 import type { Edit } from '../record/index.js';
 import { type Attacher, attachersOf } from '../record/index.js';
-import { type Change, rolledBack } from './change.js';
+import { type Change, commitFailed, rolledBack } from './change.js';
 import { Draft } from './draft.js';
 import { Save } from './save.js';
+
+const draftsOf = new WeakMap<Change, readonly Draft[]>();
 
 /** Receives, inspects and validates the record's new files, and makes their styles. Stores nothing. */
 export async function validateFiles(record: object): Promise<ValidationIssue[]> {
@@ -41,7 +43,21 @@ export async function stageSave(
   }
   for (const { attacher } of drafts) attacher.uploaded = false;
   const changed = drafts.filter(({ edits }) => edits.length);
-  return new Save(record, changed).stage();
+  const change = new Save(record, changed);
+  draftsOf.set(change, changed);
+  return change.stage();
+}
+
+/** For a settled save that had its own transaction, where no later SQL of the caller's can explain a lost file. */
+export function checkStored(change: Change): void {
+  const lost = draftsOf.get(change)?.find(({ stages }) => stages.some(({ stage }) => stage.isTrashed));
+  if (!lost) return;
+  const { attachment, id } = lost.attacher;
+  throw new StashError(
+    'SETTLE_FAILED',
+    `${attachment.label(id)} was committed, but its row then did not show it, so the file is in the trash. ` +
+      'Look for a deferred trigger, a concurrent write in SQL, or connections whose settings differ.',
+  );
 }
 
 /** Begins the deletion of the record's row. */
@@ -64,6 +80,7 @@ export async function writeEdits(
   const { record, attachment, savedId: id } = attacher;
   const draft = new Draft(attacher, edits);
   const change = new Save(record, [draft]);
+  draftsOf.set(change, [draft]);
   const settle = (failure?: unknown) =>
     attacher.afterTransaction((committed, ending) => {
       if (!committed) change.undo();
@@ -87,10 +104,10 @@ export async function writeEdits(
     );
   } catch (error) {
     change.undo();
-    await settle(reachedCommit ? error : rolledBack(error)).catch(warn);
+    await settle(reachedCommit ? commitFailed(error) : rolledBack(error)).catch(warn);
     throw error;
   }
-  return settle;
+  return () => settle().then(() => checkStored(change));
 }
 
 /** Saves the edits at once, after any that were assigned before them. A new record keeps them for its save. */

@@ -5,6 +5,7 @@ import type { Storage } from '../../storage/storage.js';
 import { typeOfName } from '../../upload/names.js';
 import type { Id } from '../format/index.js';
 import { isQueued, locationOf, recordedFolder } from '../format/index.js';
+import { forgetClaims } from '../model/index.js';
 import type { RowFiles } from './row-files.js';
 import type { AttachedFile } from './stage.js';
 import { pendingRemovals, Stage } from './stage.js';
@@ -31,6 +32,7 @@ export async function settleStages(
   saves: readonly Settling[],
   options: SettleOptions,
 ): Promise<void> {
+  if (!options.mayBeCommitted) forgetClaims(row.model);
   const byStorage = new Map<Storage, Settling[]>();
   for (const save of saves) entryOf(byStorage, save.stage.storage, () => []).push(save);
   await runAll(
@@ -152,6 +154,7 @@ async function discard({ model, id }: RowFiles, { stage, manifest }: Settling, m
       keys.map((key) => ({ key, as: listedAs(key) })),
       reason,
     );
+    stage.isTrashed = true;
   }
   await stage.discard(manifest);
 }

@@ -30,6 +30,9 @@ export class Stage {
   /** The stages of this process's running saves. Recovery leaves them alone. */
   static readonly live = shared('liveStages', () => new Set<string>());
 
+  /** Set if its save was committed, and its row then did not show its file. */
+  isTrashed = false;
+
   constructor(
     readonly storage: Storage,
     readonly modelFolder: string,

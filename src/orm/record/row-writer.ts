@@ -38,7 +38,9 @@ export class RowWriter<Handle extends object> {
         this.table.db.of(on)?.onRollback(this.columns.checkpoint());
         return this.id === undefined ? this.#insert(files, on) : this.#update(this.id, files, on);
       };
-      await this.adapter.saveRow(this.record, statement, { change: await stage() });
+      const change = await stage();
+      const isUnchanged = change.isEmpty && Object.keys(this.columns.changed()).length === 0;
+      await this.adapter.saveRow(this.record, statement, { change, isUnchanged });
     });
   }
 
