@@ -17,4 +17,10 @@ everyStepSuite(test, servers, { storage, only: ['replace', 'destroy'] });
 // One at a time, since a request can outlive its killed sender, and so the lock that it was sent under.
 randomKillSuite(test, servers, { storage, kills: 6, writers: 1 });
 
+// Write-once keys are never used again, so there a late request does no harm.
+const layout = 'immutable';
+raceSuite(test, servers, { storage, layout, count: 15 });
+everyStepSuite(test, servers, { storage, layout, only: ['create', 'replace'] });
+randomKillSuite(test, servers, { storage, layout, kills: 4 });
+
 test.run();

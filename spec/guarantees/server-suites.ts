@@ -11,9 +11,8 @@ import { fault, gate, pauseAt } from './harness/steps.js';
 import { textOf } from './harness/uploads.js';
 
 /** The client loses its connection during the next COMMIT. The server gets that only when the result is called. */
-function loseCommit(app) {
+function loseCommit(app, lost = fault('ECONNRESET', 'read')) {
   const { driver } = app;
-  const lost = fault('ECONNRESET', 'read');
   let commitLate = async () => {};
   app.around = async (step, run) => {
     if (step !== 'commit') return run();
@@ -80,6 +79,17 @@ export function postgresSuite(test, servers) {
         await assertPromise(app);
       }));
   }
+
+  test('a COMMIT that fails with no code from the database may still land, whatever the error says', () =>
+    withApp(servers, {}, async (app) => {
+      const lost = new TypeError('fetch failed');
+      const commitLate = loseCommit(app, lost);
+      assert.is(await inserts['an insert'](app).catch((error) => error), lost);
+      await commitLate();
+      await app.Treasure.from({ id: 0 }).save();
+      assert.equal(await tagsOf(app), [{ map: null, photos: ['late'] }]);
+      await assertPromise(app);
+    }));
 
   test('a row that comes back while its id is awaited is locked too, with no deadlock', () =>
     withApp(servers, {}, async (app) => {

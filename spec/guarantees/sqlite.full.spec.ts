@@ -18,6 +18,7 @@ for (const setup of [
   endingsSuite(test, servers, setup);
   interleavingsSuite(test, servers, { ...setup, poolSize: 1 });
 }
+endingsSuite(test, servers, { storage: 'memory', layout: 'immutable' });
 faultsSuite(test, servers, { storage: 'memory' });
 faultsSuite(test, servers, { storage: 'memory', layout: true });
 faultsSuite(test, servers, { only: ['replace'] });

@@ -26,9 +26,10 @@ export async function openApp(settings) {
   const styles = images
     ? { 'copy.png': '4x4#', 'late.png': { steps: '2x2#', lazy: true } }
     : { 'copy.txt': textStyle('copy.txt'), 'late.txt': { ...textStyle('late.txt'), lazy: true } };
+  const layoutOf = (attr) => (layout === true ? LAYOUTS[attr] : layout || undefined);
   const attachments = {
-    map: { styles, layout: layout ? LAYOUTS.map : undefined },
-    photos: { styles, layout: layout ? LAYOUTS.photos : undefined, many: true },
+    map: { styles, layout: layoutOf('map') },
+    photos: { styles, layout: layoutOf('photos'), many: true },
   };
 
   /** A class that has saved nothing yet, as in a process that has just started. */

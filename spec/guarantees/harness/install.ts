@@ -51,7 +51,9 @@ export async function keysIn(storage) {
 }
 
 export function describeSetup({ storage = 'disk', layout, images }) {
-  return [storage, layout && 'custom layout', images && 'ImageMagick'].filter(Boolean).join(', ');
+  return [storage, layout === true ? 'custom layout' : layout, images && 'ImageMagick']
+    .filter(Boolean)
+    .join(', ');
 }
 
 /** Gives the library's warnings during `work`, and keeps them off the console. */

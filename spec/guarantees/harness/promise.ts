@@ -134,6 +134,7 @@ function keyOf(id, entry, style) {
   if (!entry.p) return `Treasure/${id}/${stem}.${style ?? extension}`;
   return entry.p
     .replace(':id_partition', String(id).padStart(9, '0').match(/.../g).join('/'))
+    .replace(':id', id)
     .replace(':style.:extension', style ?? `original.${extension}`);
 }
 
