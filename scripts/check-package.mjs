@@ -30,6 +30,8 @@ try {
   await step('declares all that it imports', () => assert.deepEqual(undeclaredImports(installed), []));
   await step('brings no peer along', bringsNoPeer);
   await step('loads no peer in its core', loadsNoPeer);
+  // The manual of 0.1 has a processor that imports execa, and does not say to install it.
+  await step('brings execa along', () => inApp`node --input-type=module -e ${"import 'execa'"}`);
   await step('ships a widget that bundles, and that a server can import', bundlesWidget);
   await step('compiles in a strict project', compileApp);
   await step('does the main job by import', () => inApp`node out/by-import.js`);

@@ -36,7 +36,7 @@ const load = (name, env = {}) =>
   ]);
 
 test('no version of a peer blocks the install, or the core', async () => {
-  const installed = await run`npm install --offline --no-audit --install-links ${await tarball()}`;
+  const installed = await run`npm install --prefer-offline --no-audit --install-links ${await tarball()}`;
   assert.is(installed.exitCode, 0, installed.stderr);
   for (const { stderr } of await load('stash-magic')) assert.is(stderr, '');
 });
