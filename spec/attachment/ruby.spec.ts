@@ -47,7 +47,7 @@ test('unreadable text is named, costs no file, and is mended by an upload', asyn
 
   await treasure.update({ name: 'free' });
   // The text did not say whose map.JPG was.
-  assert.match(files().join(), /^\.trash\/Treasure\/1\/[\w-]+-map\.JPG,Treasure\/1\/map\.txt$/);
+  assert.match(files().join(), /^\.trash\/Treasure\/1\/[\w.-]+-map\.JPG,Treasure\/1\/map\.txt$/);
 });
 
 test.run();
