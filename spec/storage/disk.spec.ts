@@ -227,4 +227,35 @@ test('a folder that is a dangling link fails the move and keeps the source', asy
   }
 });
 
+const scratchFile = () => {
+  const path = join(tempFolder(), 'large');
+  fs.writeFileSync(path, 'x'.repeat(300_000), { mode: 0o600 });
+  utimesSync(path, 0, 0);
+  return path;
+};
+
+test('a large scratch file is written only once, and no two keys share it', async () => {
+  const [root, path] = [tempFolder(), scratchFile()];
+  const storage = disk({ root });
+  await put(storage, 'first', 'x');
+  const effects = await effectsOf(root, () => putFile(storage, 'a', path, TYPE));
+  await putFile(storage, 'b', path, TYPE);
+  await storage.copy('b', 'c', TYPE);
+  const [a, b, c] = ['a', 'b', 'c'].map((key) => statSync(join(root, key)));
+  assert.equal(effects, ['flush temp', 'rename to a', 'flush .']);
+  assert.is(
+    a.ino === statSync(path).ino,
+    process.platform === 'linux' && !existsSync('/sys/fs/selinux/enforce'),
+  );
+  assert.equal([modeOf(root, 'a'), b.nlink, c.nlink, a.mtimeMs > Date.now() - DAY], [0o644, 1, 1, true]);
+});
+
+test('a large scratch file is copied where its group or an ACL could decide who reads it', async () => {
+  const root = tempFolder();
+  const storage = disk({ root, fileMode: 0o640 });
+  await put(storage, 'first', 'x');
+  await putFile(storage, 'a', scratchFile(), TYPE);
+  assert.equal([statSync(join(root, 'a')).nlink, modeOf(root, 'a')], [1, 0o640]);
+});
+
 test.run();

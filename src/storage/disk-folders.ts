@@ -1,6 +1,7 @@
 import { chmod, mkdir, readdir, rmdir, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { hasCode } from '../errors.js';
+import { entryOf } from '../shared.js';
 
 const SET_GROUP_ID = 0o2000;
 
@@ -25,7 +26,9 @@ export async function inFolder<T>(
 ): Promise<T> {
   for (let attempt = 1; ; attempt++) {
     try {
-      if (attempt > 1) for (const parent of await shareMaking(folder, mode)) changed.add(parent);
+      // The folder counts also if another process has just made it, since that may be killed before it flushes.
+      if (attempt > 1)
+        for (const each of [...(await shareMaking(folder, mode)), folder]) changed.add(dirname(each));
       return await create();
     } catch (error) {
       if (!hasCode(error, 'ENOENT') || attempt === MAX_ATTEMPTS) throw error;
@@ -35,41 +38,36 @@ export async function inFolder<T>(
 
 /** Makes `folder` if it is missing. Called beside other work, it saves `inFolder` a failed first try. */
 export async function prepareFolder(folder: string, mode: number, changed: Set<string>): Promise<void> {
-  if (!making.has(folder) && (await stat(folder).catch(() => null))) return;
   // `inFolder` retries, and reports a failure that lasts.
-  for (const parent of await shareMaking(folder, mode).catch(() => [])) changed.add(parent);
+  const made = await shareMaking(folder, mode).catch(() => []);
+  for (const each of made) changed.add(dirname(each));
 }
 
-const making = new Map<string, Promise<Set<string>>>();
+const making = new Map<string, Promise<string[]>>();
 
-/** Writers that find the same folder missing make it once. Gives the folders that gained a subfolder. */
-function shareMaking(folder: string, mode: number): Promise<Set<string>> {
-  const changed = new Set<string>();
-  const made =
-    making.get(folder) ??
-    makeFolder(folder, mode, changed)
-      .finally(() => making.delete(folder))
-      .then(() => changed);
-  making.set(folder, made);
-  return made;
+/** Writers that need the same folder make it once. */
+function shareMaking(folder: string, mode: number): Promise<string[]> {
+  return entryOf(making, folder, () => makeFolder(folder, mode).finally(() => making.delete(folder)));
 }
 
-async function makeFolder(folder: string, mode: number, changed: Set<string>): Promise<void> {
+/** Gives the folders that were missing. Node's own recursive `mkdir` fails oddly when one is removed meanwhile. */
+async function makeFolder(folder: string, mode: number): Promise<string[]> {
   const parent = dirname(folder);
+  const missing: string[] = [];
   try {
     await mkdir(folder, mode).catch(async (error) => {
       if (!hasCode(error, 'ENOENT') || parent === folder) throw error;
-      await makeFolder(parent, mode, changed);
+      missing.push(parent, folder, ...(await makeFolder(parent, mode)));
       await mkdir(folder, mode);
     });
     // Undoes the umask, but keeps the inherited bit by which a deployment shares files with a group.
     const made = (await stat(folder)).mode;
     if ((made & mode) !== mode) await chmod(folder, mode | (made & SET_GROUP_ID));
+    missing.push(folder);
   } catch (error) {
     if (!hasCode(error, 'EEXIST')) throw error;
   }
-  // Also when another process made the folder: it may be killed before it flushes.
-  changed.add(parent);
+  return missing;
 }
 
 /** Removes `folder` and its parents below `root`, for as long as they are empty. */

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { constants, createReadStream } from 'node:fs';
-import { chmod, copyFile, open, readdir, rename, stat, unlink, writeFile } from 'node:fs/promises';
+import { chmod, copyFile, lstat, open, readdir, rename, stat, unlink, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import type { Readable } from 'node:stream';
 import { hasCode } from '../errors.js';
@@ -9,12 +9,19 @@ import { DAY, HourlyGate } from '../time.js';
 import { consume, fileMissing } from './body.js';
 import { flushFolders, limitOpenFiles, together } from './disk-flush.js';
 import { ifAbsent, inFolder, prepareFolder, removeEmptyFolders, removeEmptyTree } from './disk-folders.js';
+import { linkScratch } from './disk-link.js';
 import { TEMP_FOLDER } from './key.js';
 
 const READABLE_BY_OTHERS = 0o044;
 const WRITABLE_BY_OWNER = 0o200;
 /** A reflink where the file system has them. Elsewhere the kernel copies the bytes. */
 const CLONE = constants.COPYFILE_EXCL | constants.COPYFILE_FICLONE;
+
+/** A file on this machine. A scratch file never changes again, so it may be linked and not copied. */
+interface LocalFile {
+  path: string;
+  isScratch?: boolean;
+}
 
 /** Writes atomically and durably: write a temp file, flush it, rename it, flush the folder. */
 export class DiskWriter {
@@ -26,11 +33,8 @@ export class DiskWriter {
     private readonly folderMode: number,
   ) {}
 
-  /**
-   * `source` is a stream or a local file's path. `depth` is how many of the key's folders lie above the temp
-   * folder: 0, unless the key is below a mount point.
-   */
-  async write(key: string, source: Readable | string, depth = 0): Promise<void> {
+  /** `depth` is how many of the key's folders lie above the temp folder: 0, unless the key is below a mount point. */
+  async write(key: string, source: { body: Readable } | LocalFile, depth = 0): Promise<void> {
     const tempFolder = join(this.root, ...key.split('/').slice(0, depth), TEMP_FOLDER);
     const temp = join(tempFolder, randomUUID());
     const changed = new Set<string>();
@@ -38,12 +42,12 @@ export class DiskWriter {
     const place = () => this.#rename(temp, key, depth + 1, changed);
     await this.#sweep(tempFolder);
     try {
-      if (typeof source === 'string') {
+      if ('path' in source) {
         const copy = () =>
           allFinished([this.#copyTo(temp, source, changed), prepareFolder(folder, this.folderMode, changed)]);
         await together(folder, limitOpenFiles(copy).then(place));
       } else {
-        await this.#streamTo(temp, source, changed);
+        await this.#streamTo(temp, source.body, changed);
         await together(folder, place());
       }
       await flushFolders(changed);
@@ -57,7 +61,9 @@ export class DiskWriter {
   /** Moves a file that is already flushed to `key`. */
   async move(source: string, key: string): Promise<void> {
     const changed = new Set<string>();
-    await together(dirname(join(this.root, key)), this.#rename(source, key, 0, changed));
+    const folder = dirname(join(this.root, key));
+    const place = () => this.#rename(source, key, 0, changed);
+    await together(folder, prepareFolder(folder, this.folderMode, changed).then(place));
     await flushFolders(changed);
   }
 
@@ -66,17 +72,16 @@ export class DiskWriter {
       open(temp, 'wx', this.fileMode),
     );
     try {
-      await file.chmod(this.fileMode);
-      await writeFile(file, body);
+      await allFinished([file.chmod(this.fileMode), writeFile(file, body)]);
       await file.sync();
     } finally {
       await file.close();
     }
   }
 
-  /** Never a hard link, which would keep the source's group, ACL and SELinux label, and share later edits. */
-  async #copyTo(temp: string, source: string, changed: Set<string>): Promise<void> {
-    const mode = (await ofSource(source, stat(source))).mode & 0o7777;
+  async #copyTo(temp: string, { path: source, isScratch }: LocalFile, changed: Set<string>): Promise<void> {
+    const entry = await ofSource(source, lstat(source));
+    const mode = (entry.isFile() ? entry : await ofSource(source, stat(source))).mode & 0o7777;
     // A kernel copy starts with the source's mode, which must not expose a private file even briefly.
     if (mode & READABLE_BY_OTHERS & ~this.fileMode) {
       const body = createReadStream(source, { highWaterMark: 256 * 1024 });
@@ -85,9 +90,9 @@ export class DiskWriter {
         consume(body, () => this.#streamTo(temp, body, changed)),
       );
     }
-    await inFolder(dirname(temp), this.folderMode, changed, () =>
-      ofSource(source, copyFile(source, temp, CLONE)),
-    );
+    const copy = () => ofSource(source, copyFile(source, temp, CLONE));
+    const isLinked = isScratch && (await linkScratch(source, entry, temp, this.fileMode));
+    if (!isLinked) await inFolder(dirname(temp), this.folderMode, changed, copy);
     if (mode !== this.fileMode) await chmod(temp, this.fileMode);
     // Windows flushes only a file that is open for writing.
     const file = await open(temp, this.fileMode & WRITABLE_BY_OWNER ? 'r+' : 'r');
@@ -103,7 +108,7 @@ export class DiskWriter {
       changed.add(folder);
     } catch (error) {
       if (!hasCode(error, 'EXDEV') || depth >= key.split('/').length) throw error;
-      await this.write(key, source, depth);
+      await this.write(key, { path: source }, depth);
       await flushFolders(changed);
       changed.clear();
       await unlink(source).catch(ifAbsent);

@@ -3,6 +3,7 @@ import { open, opendir, stat, unlink } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { Readable } from 'node:stream';
 import { hasCode, invalidOption } from '../errors.js';
+import { eachLimited } from '../limit.js';
 import { checkRange, clampRange, consume, fileMissing } from './body.js';
 import { warnOfBuildFolder } from './build-folder.js';
 import { ifAbsent, removeEmptyFolders } from './disk-folders.js';
@@ -47,7 +48,7 @@ export function disk(options: DiskOptions): Storage {
   async function copy(from: string, to: string): Promise<void> {
     checkKey(to);
     if (!(await statKey(from))) throw fileMissing(from);
-    await writer.write(to, path(from));
+    await writer.write(to, { path: path(from) });
   }
 
   const storage: Storage = {
@@ -58,7 +59,8 @@ export function disk(options: DiskOptions): Storage {
     put: (key, body) =>
       consume(body, async () => {
         checkKey(key);
-        await writer.write(key, localPathOf(body) ?? body);
+        const scratch = localPathOf(body);
+        await writer.write(key, scratch ? { path: scratch, isScratch: true } : { body });
       }),
 
     async open(key, range) {
@@ -93,7 +95,9 @@ export function disk(options: DiskOptions): Storage {
     // Nothing is flushed: the worst that a power cut can do is bring back a file that no row names.
     async delete(keys) {
       const paths = keys.map(path);
-      for (const file of paths) await removeFile(file);
+      // The last key goes last, since callers end with the file that explains the others.
+      await eachLimited(paths.slice(0, -1), 8, removeFile);
+      for (const last of paths.slice(-1)) await removeFile(last);
       for (const folder of new Set(paths.map(dirname))) await removeEmptyFolders(folder, root);
     },
 

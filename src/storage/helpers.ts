@@ -17,7 +17,10 @@ export const isStorage = (value: unknown): value is Storage =>
 
 const localPaths = shared('localPaths', () => new WeakMap<Readable, string>());
 
-/** Stores a local file. It goes through `put`, so a wrapper around the storage sees every write. */
+/**
+ * Stores a scratch file, which must not change afterwards, since a disk may link to it. It goes through `put`, so
+ * a wrapper around the storage sees every write.
+ */
 export async function putFile(
   storage: Storage,
   key: string,

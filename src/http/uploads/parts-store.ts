@@ -1,5 +1,5 @@
 import { createWriteStream } from 'node:fs';
-import { writeFile } from 'node:fs/promises';
+import { unlink, writeFile } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
 import { heldKey } from '../../attachment/staging/index.js';
 import { withScratch } from '../../scratch.js';
@@ -70,14 +70,15 @@ export class StoredParts {
     }
 
     await withScratch(async (scratch) => {
-      const path = scratch.file();
       while (!isDone) {
+        const path = scratch.file();
         const start = end;
         await writeFile(path, nextPart(start));
         if (end === start) return;
         const key = `${this.#folder}${start}-${end}`;
         await putFile(this.storage, key, path, opaque(this.options));
         this.#parts.push({ key, start, end });
+        await unlink(path);
       }
     });
   }
