@@ -10,18 +10,25 @@ const HAS_ALPHA = 4;
 
 export const PNG_END = Buffer.from('0000000049454e44ae426082', 'hex');
 
-/** `at` is where a chunk's body starts. Stops before the end marker, or where that should be. */
+/**
+ * `at` is where a chunk's body starts. Stops before the end marker, or where that should be. A photo has hundreds
+ * of pixel chunks, and `skipsPixels` may leave out all but the last.
+ */
 export async function* pngChunks(
   reader: Reader,
+  skipsPixels = false,
 ): AsyncGenerator<{ name: string; at: number; length: number }> {
   for (let at = 8; at + PNG_END.length <= reader.size; ) {
-    const chunk = await reader.bytes(at, 8);
+    const chunk = reader.atHand(at, 8) ?? (await reader.bytes(at, 8));
     const length = chunk.readUInt32BE();
     const name = chunk.toString('latin1', 4);
-    reader.require(at + 12 + length);
+    const next = at + 12 + length;
+    reader.require(next);
     if (name === 'IEND') return;
-    yield { name, at: at + 8, length };
-    at += 12 + length;
+    const isSkipped =
+      skipsPixels && name === 'IDAT' && reader.atHand(next, 12)?.toString('latin1', 4, 8) === name;
+    if (!isSkipped) yield { name, at: at + 8, length };
+    at = next;
   }
 }
 
@@ -42,7 +49,7 @@ export async function readPng(reader: Reader): Promise<Header> {
   let isSrgb = false;
   let hasPixels = false;
   let end = 0;
-  for await (const { name, at, length } of pngChunks(reader)) {
+  for await (const { name, at, length } of pngChunks(reader, true)) {
     const body = () => reader.bytes(at, length);
     if (name === 'IDAT') hasPixels = true;
     if (name === 'acTL') header.isSequence = true;

@@ -37,7 +37,7 @@ export class Reader {
   async bytes(position: number, length: number): Promise<Buffer> {
     this.require(position + length);
     if (length < 0 || length > MAX_BLOCK) throw corrupt('a header has an impossible length.');
-    if (position < this.#start || position + length > this.#start + this.#window.length) {
+    if (!this.atHand(position, length)) {
       this.#window = await this.load(
         position,
         Math.min(Math.max(length, this.#nextLength), this.size - position),
@@ -46,6 +46,14 @@ export class Reader {
       this.#start = position;
     }
     return this.#window.subarray(position - this.#start, position - this.#start + length);
+  }
+
+  /** The bytes, if they are in the window. It saves a long loop its waiting. */
+  atHand(position: number, length: number): Buffer | undefined {
+    const from = position - this.#start;
+    return from >= 0 && from + length <= this.#window.length
+      ? this.#window.subarray(from, from + length)
+      : undefined;
   }
 
   /** The whole file, for a format that has to be searched. */

@@ -1,5 +1,5 @@
 import { readFile } from 'node:fs/promises';
-import sharp, { type SharpOptions } from 'sharp';
+import sharp, { type Sharp, type SharpOptions } from 'sharp';
 import { messageOf, StashError } from '../../errors.js';
 import type { Bitmap } from '../convert/tiff.js';
 import { corrupt, type Deadline, JPEG_DAMAGE, timedOut, tooLarge } from '../failures.js';
@@ -10,7 +10,7 @@ import { gammaToApply, profileToApply, spaceToApply } from '../icc.js';
 import type { Plan } from '../plan/plan.js';
 import { fitsIn, type Size, sameSize, scaled } from '../plan/size.js';
 import { type Picture, readHeader } from '../probe.js';
-import { isSharpBefore, open, toBitmap } from './bitmap.js';
+import { isSharpBefore, open, toBitmap, withinTime } from './bitmap.js';
 import { mapValues, toSrgb } from './recolor.js';
 
 export interface Input {
@@ -107,14 +107,14 @@ async function animationOf({ content, header }: Input) {
   return { frames, timing: { delay: delay?.slice(0, frames), loop } };
 }
 
-async function read(input: Input, demand: Demand, failOn: SharpOptions['failOn'], deadline: Deadline) {
+/** The pipeline that decodes the source at the size that `sizeToDecode` gives, in sRGB. */
+function pipelineOf(input: Input, demand: Demand, failOn: SharpOptions['failOn'], frames: number): Sharp {
   const { header } = input;
   const { width, height } = sizeToDecode(demand, input);
   // libjpeg's own shrinking is coarse, so small sizes leave the last halving to a proper filter.
   const fastShrinkOnLoad =
     input.type === JPEG ? Math.max(width, height) >= 1000 : shrinksInLibwebp(demand, input);
   const halved = fastShrinkOnLoad && halvedOnLoad(input, { width, height });
-  const { frames, timing } = demand.animated ? await animationOf(input) : { frames: 1, timing: {} };
   const image = sharp(halved || input.content, {
     failOn,
     pages: frames,
@@ -127,26 +127,49 @@ async function read(input: Input, demand: Demand, failOn: SharpOptions['failOn']
     !header.channels && !['image/webp', JPEG].includes(input.type) && profileToApply(header);
   if (header.channels === 'lab' || (mayStayInP3 && isSharpBefore('0.35.0')))
     image.pipelineColourspace('srgb');
-  image.resize(width, height, { fit: 'fill', fastShrinkOnLoad }).toColourspace('srgb');
-  const bitmap = await toBitmap(image, deadline, frames);
-  if (!demand.exact || sameSize({ width, height }, demand.needs)) return { bitmap, timing };
-  return { bitmap: await toBitmap(open(bitmap).resize({ ...demand.needs, fit: 'fill' }), deadline), timing };
+  return image.resize(width, height, { fit: 'fill', fastShrinkOnLoad }).toColourspace('srgb');
 }
 
-export async function decode(input: Input, demand: Demand, deadline: Deadline): Promise<Decoded> {
-  // libjpeg reports damage and harmless quirks alike as warnings, so each has to be looked at.
+/** libjpeg reports damage and harmless quirks alike as warnings, so each has to be looked at. */
+function checkingDamage<T>(
+  input: Input,
+  deadline: Deadline,
+  read: (failOn: 'warning' | 'error') => Promise<T>,
+) {
   const strictness = input.type === JPEG ? 'warning' : 'error';
-  const { bitmap, timing } = await read(input, demand, strictness, deadline)
+  return read(strictness)
     .catch((error) => {
       if (strictness === 'error' || isTimeout(error) || JPEG_DAMAGE.test(messageOf(error))) throw error;
-      return read(input, demand, 'error', deadline);
+      return read('error');
     })
     .catch((error) => {
       throw explain(error, deadline);
     });
+}
+
+export async function decode(input: Input, demand: Demand, deadline: Deadline): Promise<Decoded> {
+  const { bitmap, timing } = await checkingDamage(input, deadline, async (failOn) => {
+    const { frames, timing } = demand.animated ? await animationOf(input) : { frames: 1, timing: {} };
+    const bitmap = await toBitmap(pipelineOf(input, demand, failOn, frames), deadline, frames);
+    if (!demand.exact || sameSize(sizeToDecode(demand, input), demand.needs)) return { bitmap, timing };
+    return {
+      bitmap: await toBitmap(open(bitmap).resize({ ...demand.needs, fit: 'fill' }), deadline),
+      timing,
+    };
+  });
   const space = spaceToApply(input.header);
   if (space) return { bitmap: await toSrgb(bitmap, space), timing };
   const gamma = gammaToApply(input.header);
   if (!gamma) return { bitmap, timing };
   return { bitmap: await mapValues(bitmap, (value) => 255 * (value / 255) ** (1 / gamma)), timing };
+}
+
+/** Decodes and encodes in one pipeline. Undefined if the pixels need more work than that can do. */
+export function transcode(input: Input, demand: Demand, deadline: Deadline, encode: (image: Sharp) => Sharp) {
+  const { header } = input;
+  const isPlain = !header.alpha && !header.channels && !spaceToApply(header) && !gammaToApply(header);
+  if (!isPlain || demand.animated || !sameSize(sizeToDecode(demand, input), demand.needs)) return undefined;
+  return checkingDamage(input, deadline, (failOn) =>
+    withinTime(encode(pipelineOf(input, demand, failOn, 1)), deadline).toBuffer(),
+  );
 }

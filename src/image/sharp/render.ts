@@ -1,4 +1,5 @@
 import { writeFile } from 'node:fs/promises';
+import { availableParallelism } from 'node:os';
 import type { Sharp } from 'sharp';
 import { messageOf, StashError } from '../../errors.js';
 import { allFinished } from '../../limit.js';
@@ -7,10 +8,10 @@ import type { Output } from '../engine.js';
 import { ImageFailure, timedOut } from '../failures.js';
 import { isAnimation } from '../headers/header.js';
 import { type Branch, type Plan, type PlanNode, planJob, type Target } from '../plan/plan.js';
-import { fitsIn } from '../plan/size.js';
+import type { Size } from '../plan/size.js';
 import type { Picture } from '../probe.js';
 import { open, withinTime } from './bitmap.js';
-import { type Decoded, decode, type Input, inputOf, isTimeout } from './decode.js';
+import { type Decoded, decode, type Input, inputOf, isTimeout, transcode } from './decode.js';
 import { apply } from './operations.js';
 import type { Assets } from './overlays.js';
 
@@ -19,8 +20,12 @@ const OPTIMISE_UP_TO_PIXELS = 250_000;
 
 /** Making a size from an image smaller than this is too quick to be worth waiting for. */
 const DERIVE_FROM_PIXELS = 250_000;
-/** Styles that fit in this box are thumbnails. */
-const THUMBNAIL = { width: 400, height: 400 };
+
+/** The images that decode about as fast as their styles are written. `upToShrink` is a ratio of areas. */
+const SPLIT = { fromPixels: 1_000_000, upToPixels: 25_000_000, upToShrink: 5 };
+
+const CORES = availableParallelism();
+let runningJobs = 0;
 
 function encoder(pixels: Sharp, target: Target, timing: Decoded['timing']): Sharp {
   const { format, quality, matte, fineChroma, size } = target;
@@ -102,25 +107,46 @@ async function runNode(node: PlanNode, { bitmap, timing }: Decoded, assets: Asse
   await allFinished([...branches, write(node.targets, () => open(bitmap), timing, assets)]);
 }
 
-/** A WebP decodes small at a fraction of the cost, so its thumbnails need not wait for the larger styles. */
-function plansFor({ header, type }: Input, outputs: readonly Output[]): Plan[] {
-  const plan = (some: readonly Output[]) => planJob(header, some, { deriveFromPixels: DERIVE_FROM_PIXELS });
-  if (type !== 'image/webp' || isAnimation(header)) return plan(outputs);
-  const thumbnails = outputs.filter((output) =>
-    plan([output]).every(({ needs }) => fitsIn(needs, THUMBNAIL) && fitsIn(needs, header, 3)),
+async function runPlan(input: Input, plan: Plan, assets: Assets): Promise<void> {
+  const { targets, branches } = plan;
+  // No other format's encoder is as sure to succeed, and any failure here is blamed on the source.
+  const only = targets.length === 1 && !branches.length && targets.find(({ format }) => format === 'jpeg');
+  const bytes = only && (await transcode(input, plan, assets.deadline, (image) => encoder(image, only, {})));
+  if (only && bytes) return writeFile(only.path, bytes);
+  await runNode(plan, await decode(input, plan, assets.deadline), assets);
+}
+
+const area = ({ width, height }: Size) => width * height;
+
+/** The largest outputs, if a second decode on an idle core would save the others from waiting for them. */
+function decodedApart({ header }: Input, outputs: readonly Output[]): Output[] {
+  if (2 * runningJobs > CORES || isAnimation(header) || header.pixels < SPLIT.fromPixels) return [];
+  const areas = outputs.map((output) => area(planJob(header, [output])[0]?.needs ?? header));
+  const largest = Math.max(...areas);
+  if (header.pixels > Math.min(SPLIT.upToPixels, SPLIT.upToShrink * largest)) return [];
+  return outputs.filter((_, index) => 2 * (areas[index] ?? 0) > largest);
+}
+
+function plansFor(input: Input, outputs: readonly Output[]): Plan[] {
+  const apart = decodedApart(input, outputs);
+  return [apart, outputs.filter((output) => !apart.includes(output))].flatMap((some) =>
+    planJob(input.header, some, { deriveFromPixels: DERIVE_FROM_PIXELS }),
   );
-  return [...plan(outputs.filter((output) => !thumbnails.includes(output))), ...plan(thumbnails)];
 }
 
 export async function render(source: Picture, outputs: readonly Output[], assets: Assets): Promise<void> {
+  runningJobs++;
+  await renderAll(source, outputs, assets).finally(() => runningJobs--);
+}
+
+async function renderAll(source: Picture, outputs: readonly Output[], assets: Assets): Promise<void> {
   const { deadline } = assets;
   const input = await inputOf(source, deadline);
   if (outputs.length === 0) {
     const needs = { width: Math.min(input.header.width, 64), height: Math.min(input.header.height, 64) };
     await decode(input, { needs, exact: true, animated: isAnimation(input.header) }, deadline);
   }
-  const run = async (plan: Plan) => runNode(plan, await decode(input, plan, deadline), assets);
-  await allFinished(plansFor(input, outputs).map(run));
+  await allFinished(plansFor(input, outputs).map((plan) => runPlan(input, plan, assets)));
 }
 
 export { decodeHeic } from './heic.js';

@@ -13,8 +13,8 @@ export function decodeText(head: Buffer, slack = 0): string | undefined {
   const marked = decodeByMark(head);
   if (marked !== undefined) return isText(marked) && !UNLIKELY_IN_UTF16.test(marked) ? marked : undefined;
   const narrow = head.toString('latin1').replace(/^(?:\xef\xbb\xbf)+/, '');
-  if (countOf(CONTROL, narrow) === 0) return narrow;
-  return decodeUnmarkedUtf16(head) ?? (isText(narrow) ? narrow : undefined);
+  if (narrow.search(CONTROL) < 0) return narrow;
+  return decodeUnmarkedUtf16(head) ?? (slack && isText(narrow) ? narrow : undefined);
 }
 
 /** Whether text may be binary after all: 16-bit samples can look like UTF-16 with no byte-order mark. */
@@ -36,8 +36,11 @@ function decodeUnmarkedUtf16(head: Buffer): string | undefined {
   if (head.length % 2 !== 0) return undefined;
   const ascii = (text: string) => countOf(/[\t\n\r -~]/g, text);
   const [little, big] = [utf16(head, 'LE'), utf16(head, 'BE')];
+  const isBinary = (text: string) => UNLIKELY_IN_UTF16.test(text) || text.search(CONTROL) >= 0;
+  // Most binary files end here, before the slower counting.
+  if (isBinary(little) && isBinary(big)) return undefined;
   const text = ascii(little) >= ascii(big) ? little : big;
-  if (countOf(CONTROL, text) > 0 || UNLIKELY_IN_UTF16.test(text)) return undefined;
+  if (isBinary(text)) return undefined;
   return ascii(text) * 2 > text.length || /[\t\n ,]/.test(text) ? text : undefined;
 }
 
