@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { Readable } from 'node:stream';
-import { GetObjectCommand } from '@aws-sdk/client-s3';
+import { GetObjectCommand, type GetObjectCommandOutput } from '@aws-sdk/client-s3';
 import { withTimeout } from '../../time.js';
 import type { ByteRange } from '../storage.js';
 import type { Address, Connection } from './connection.js';
@@ -11,8 +11,14 @@ const READ_AHEAD = 64 * 1024;
 /** Milliseconds for which a download may hold one of the client's pooled sockets. */
 const POOLED_FOR = 100;
 
+type Download = Omit<GetObjectCommandOutput, 'Body'> & { body: Readable };
+
 /** A GetObject whose body fails when S3 stalls, and never keeps other requests waiting for a socket. */
-export async function download(connection: Connection, address: Address, range?: ByteRange) {
+export async function download(
+  connection: Connection,
+  address: Address,
+  range?: ByteRange,
+): Promise<Download> {
   const Range = range && `bytes=${range.start}-${range.end < LARGEST_OBJECT ? range.end : ''}`;
   const command = new GetObjectCommand({ ...address, Range });
   // The SDK may wrap the response in a checksum stream, which passes on neither errors nor `destroy`.
