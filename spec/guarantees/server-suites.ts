@@ -80,7 +80,7 @@ export function postgresSuite(test, servers) {
       }));
   }
 
-  test('a COMMIT that fails with no code from the database may still land, whatever the error says', () =>
+  test('a COMMIT whose HTTP request fails may still land', () =>
     withApp(servers, {}, async (app) => {
       const lost = new TypeError('fetch failed');
       const commitLate = loseCommit(app, lost);

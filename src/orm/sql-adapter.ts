@@ -3,7 +3,6 @@ import type { Adapter, ModelClass } from '../attachment/model/index.js';
 import {
   type Change,
   checkStored,
-  commitFailed,
   recordGone,
   resetFiles,
   rolledBack,
@@ -204,7 +203,7 @@ function commit<Handle extends object>(
     reachedCommit = !scope;
   };
   const failed = (error: unknown) => {
-    failure = reachedCommit ? commitFailed(error) : rolledBack(error);
+    failure = reachedCommit ? error : rolledBack(error);
     change.undo();
     throw error;
   };

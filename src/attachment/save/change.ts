@@ -1,4 +1,4 @@
-import { hasCode, isError, StashError } from '../../errors.js';
+import { isError, StashError } from '../../errors.js';
 import type { Id, Row } from '../format/index.js';
 
 /** The files of one save or destroy. Call `beforeWrite`, write the row, call `afterWrite`, commit, then `settle`. */
@@ -23,24 +23,12 @@ export function rolledBack(cause?: unknown): StashError {
   return new StashError('ROLLED_BACK', 'The transaction was rolled back.', { cause });
 }
 
-/** What `settle` is told once COMMIT was sent. A database's refusal has a code, so any other may yet commit. */
-export function commitFailed(cause: unknown): unknown {
-  return hasAnyCode(cause) ? cause : new StashError('COMMIT_UNANSWERED', 'COMMIT got no answer.', { cause });
-}
-
-/** Sequelize keeps the driver's error in `original`, and Prisma its code in `originalCode`. */
-function hasAnyCode(error: unknown): boolean {
-  if (typeof error !== 'object' || !error) return false;
-  const { code, originalCode, cause, original } = error as Record<string, unknown>;
-  return Boolean(code ?? originalCode) || hasAnyCode(cause ?? original);
-}
-
 /** Whether a failed COMMIT got no answer. It errs towards yes, which only keeps a stage for longer. */
 export function isConnectionFailure(error: unknown): boolean {
-  if (hasCode(error, 'COMMIT_UNANSWERED')) return true;
   if (!isError(error) || error instanceof StashError) return false;
   const text = `${Reflect.get(error, 'code')} ${error.message}`;
-  const signs = /ECONN|EPIPE|E(HOST|NET)UNREACH|\bconn(ection)?\b|CONNECTION_|socket|timed? ?out|^(08|57P0)/i;
+  const signs =
+    /ECONN|EPIPE|E(HOST|NET)UNREACH|\bconn(ection)?\b|CONNECTION_|socket|timed? ?out|fetch failed|network|^(08|57P0)/i;
   return signs.test(text) || isConnectionFailure(error.cause);
 }
 

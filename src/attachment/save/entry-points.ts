@@ -4,7 +4,7 @@ import type { Row } from '../format/index.js';
 import { ValidationError, type ValidationIssue } from '../model/index.js';
 import type { Edit } from '../record/index.js';
 import { type Attacher, attachersOf } from '../record/index.js';
-import { type Change, commitFailed, rolledBack } from './change.js';
+import { type Change, rolledBack } from './change.js';
 import { Draft } from './draft.js';
 import { Save } from './save.js';
 
@@ -104,7 +104,7 @@ export async function writeEdits(
     );
   } catch (error) {
     change.undo();
-    await settle(reachedCommit ? commitFailed(error) : rolledBack(error)).catch(warn);
+    await settle(reachedCommit ? error : rolledBack(error)).catch(warn);
     throw error;
   }
   return () => settle().then(() => checkStored(change));

@@ -1,5 +1,5 @@
 export { runnerFor } from './builder.js';
-export { type Change, commitFailed, rolledBack } from './change.js';
+export { type Change, rolledBack } from './change.js';
 export { copyFilesFrom, relocateFiles } from './copy.js';
 export { Draft } from './draft.js';
 export {

@@ -1,4 +1,4 @@
-import { commitFailed, rolledBack } from '../../attachment/save/index.js';
+import { rolledBack } from '../../attachment/save/index.js';
 import { warn } from '../../errors.js';
 import { limiter, runAll } from '../../limit.js';
 import { shared } from '../../shared.js';
@@ -135,7 +135,7 @@ export class Scope<Handle extends object> implements OpenTransaction {
     try {
       await finish();
     } catch (error) {
-      this.fail(kind === 'commit' ? commitFailed(error) : rolledBack(error));
+      this.fail(kind === 'commit' ? error : rolledBack(error));
       throw error;
     }
     if (kind === 'rollback') this.fail(ROLLED_BACK);

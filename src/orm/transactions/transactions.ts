@@ -1,4 +1,4 @@
-import { commitFailed, rolledBack } from '../../attachment/save/index.js';
+import { rolledBack } from '../../attachment/save/index.js';
 import { limiter, runAll } from '../../limit.js';
 import type { Begin, Database, Dialect, Driver, End } from '../contract.js';
 import { type Callback, framesOf, outside, postponed, postponing, thenRun } from './context.js';
@@ -149,7 +149,7 @@ export class Transactions<Handle extends object> implements Database<Handle> {
     };
     const start = () => this.beforeBegin().then(() => begin(body));
     const outcome = (this.#takesTurns ? this.#awaitTurn(start) : start()).catch((error) => {
-      scope?.fail(reachedCommit ? commitFailed(error) : rolledBack(error));
+      scope?.fail(reachedCommit ? error : rolledBack(error));
       throw error;
     });
     return thenRun(outcome, [async () => scope?.settle()]);
