@@ -10,6 +10,7 @@ import {
   encodeColumn,
   expandLayout,
   fileInfo,
+  findUpload,
   lacksId,
   layoutKey,
   locationOf,
@@ -98,7 +99,8 @@ export class Attachment {
 
   /** The column values for a row's files with one of them changed. The result is not parsed again. */
   columnsWith(files: readonly StoredFile[], old: StoredFile, changed: StoredFile): Row {
-    const updated = files.map((file) => (file === old ? changed : file));
+    const listed = findUpload(files, old);
+    const updated = files.map((file) => (file === listed ? changed : file));
     const values = this.columnsFor(updated);
     this.#last = { text: String(values[this.attr]), files: updated };
     return values;
