@@ -135,6 +135,16 @@ test('two bundles that give each other’s names to their classes agree on URLs,
   assert.is(await get(url, { method: 'POST', body }), 413, "the treasure's limit applies");
 });
 
+test('an upload URL that names no table reaches a renamed class by its usual table', async () => {
+  const { declare } = world();
+  const [Page, Route] = ['Treasure', 'dc'].map((name) => declare(name, { map: { maxSize: 8 } }));
+  assert.match(Page.new().fileField('map'), '/uploads?model=Treasure&amp;attr=map"');
+  const body = new FormData();
+  body.set('file', note('over eight bytes'));
+  const post = (model) => visitor(Route)(`/stash/uploads?model=${model}&attr=map`, { method: 'POST', body });
+  assert.equal([await post('Treasure'), await post('User')], [413, 400]);
+});
+
 test('a stage that a class left under its old name is recovered', async () => {
   const { declare, storage, keys } = world();
   await strand(storage, () => declare('Treasure').create({ map: note('a') }));

@@ -10,7 +10,7 @@ import { currentTenant } from './tenants.js';
 /** Names a model in an upload's URL or a job, for another process or bundle to find it again. */
 export interface ModelReference {
   model: string;
-  /** A hash of the table's name. Only for a model that goes by its class name. */
+  /** A hash of the table's name. Only for a model that goes by a class name that does not give the table. */
   table?: string;
   tenant?: string;
 }
@@ -22,8 +22,16 @@ export function tableHashOf({ adapter, Model }: StashModel): string | undefined 
   return table && digest(table);
 }
 
+/** Whether the model's table is the usual one for a class of this name, as `treasures` is for `Treasure`. */
+function hasUsualTable({ adapter, Model }: StashModel, className: string): boolean {
+  const [table, name] = [adapter.tableName?.(Model), className].map((text) =>
+    text?.replace(/[\W_]/g, '').toLowerCase(),
+  );
+  return table === name || table === `${name}s`;
+}
+
 export function referenceTo(model: StashModel): ModelReference {
-  const table = model.options.name ? undefined : tableHashOf(model);
+  const table = model.options.name || hasUsualTable(model, model.name) ? undefined : tableHashOf(model);
   return { model: model.name, ...withoutEmpty({ table, tenant: model.options.tenants && currentTenant() }) };
 }
 
@@ -34,7 +42,8 @@ export function findModel(
 ): StashModel | undefined {
   const able = models.filter(({ attachments }) => attr === undefined || attachments.has(attr));
   const onTable = table ? able.filter((model) => tableHashOf(model) === table) : [];
-  return (onTable.length ? onTable : able).find((model) => model.name === name) ?? onTable[0];
+  const found = (onTable.length ? onTable : able).find((model) => model.name === name) ?? onTable[0];
+  return found ?? able.find((model) => name && !table && !model.options.name && hasUsualTable(model, name));
 }
 
 const databases = shared('databaseHashes', () => new WeakMap<StashModel, Map<string | undefined, string>>());
