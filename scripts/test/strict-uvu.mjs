@@ -47,6 +47,10 @@ function watchSpec(title, spec) {
       record({ running: undefined, failed: tally.failed + 1 });
       if (thrown?.cause) console.error(`\nCause in "${title}":`, thrown.cause);
       throw asError(thrown);
+    } finally {
+      // A failed spec often leaves a server open, which would hold the run until its time limit.
+      if (tally.failed > 0 && tally.passed + tally.failed === tally.declared)
+        setTimeout(() => process.exit(1), 20_000).unref();
     }
   };
 }
