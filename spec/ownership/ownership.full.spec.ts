@@ -141,7 +141,7 @@ test('an upload URL that names no table reaches a renamed class by its usual tab
   assert.match(Page.new().fileField('map'), '/uploads?model=Treasure&amp;attr=map"');
   const body = new FormData();
   body.set('file', note('over eight bytes'));
-  const post = (model) => visitor(Route)(`/stash/uploads?model=${model}&attr=map`, { method: 'POST', body });
+  const post = (model) => visitor(Route)(`/uploads?model=${model}&attr=map`, { method: 'POST', body });
   assert.equal([await post('Treasure'), await post('User')], [413, 400]);
 });
 
