@@ -54,6 +54,9 @@ test('a file in an odd but readable part is taken', async () => {
     [part(file('photos')) + part(file('photos')).replace('--B', '--B \t'), 2],
     [`${part(file('photos'))}--B--\r\n${part(file('photos'))}`, 2],
     [`\n${part(file('photos'))}`, 1],
+    [`Each part starts with --B and a new line.\r\n${part(file('photos'))}--B--\r\nSo --B ends. `, 1],
+    [`--B\r\nContent-Disposition: form-data; name="name"\r\n\r\n${part(file('photos'))}`, 1],
+    [part(`X.Trace~Id: 1\r\nContent-Transfer-Encoding: binary\r\n${file('photos')}`), 1],
   ]) {
     const { photos } = await Treasure.create(await parse(raw(`${body}--B--`)));
     assert.equal(
@@ -64,6 +67,20 @@ test('a file in an odd but readable part is taken', async () => {
   }
 });
 
+test("text is read in its part's character set, or else in the form's", async () => {
+  const field = (name, text, more = '') =>
+    part(`Content-Disposition: form-data; name="${name}"${more}`, text);
+  const body = [
+    field('_charset_', 'windows-1252'),
+    field('name', '\xeele'),
+    field('tags', '\xc3\xaele', '\r\nContent-Type: text/plain; charset="UTF-8"'),
+    '--B--',
+  ].join('');
+  const bytes = Buffer.from(body.replaceAll('--B', '--a b:=?'), 'latin1');
+  const headers = { 'content-type': 'multipart/form-data; BOUNDARY="a b:=?"; charset=utf-8' };
+  assert.equal(await parse(post(bytes, '/', { headers })), { name: 'île', tags: ['île'] });
+});
+
 test('any other file part is an error, or a warning where the application left it out', async () => {
   for (const body of [
     part('Content-Disposition: form-data; name="image"; filename="a.txt"'),
@@ -71,6 +88,8 @@ test('any other file part is an error, or a warning where the application left i
     part('Content-Disposition: form-data; name="map.title"; filename="a.txt"'),
     part('Content-Disposition: form-data; filename="a.txt"'),
     part('Content-Type: text/plain'),
+    part('Content-Disposition: form-data; name="files"\r\nContent-Type: multipart/mixed; boundary=C'),
+    part('Content-Disposition: form-data; name="map"; filename="a.txt"\r\nContent-Transfer-Encoding: base64'),
     `${fileHead('map')}gold\r\n`.replaceAll('\r\n', '\n'),
     `${fileHead('map')}gold\r\n--Bad\r\n\r\nrest\r\n`,
   ]) {

@@ -1,4 +1,4 @@
-// busboy is not used here, because it skips a part whose headers it cannot parse and does not report it.
+// busboy is not used here: it skips a part that it cannot parse, such as React Native's, and emits no event for it.
 import { Readable } from 'node:stream';
 import { show } from '../../errors.js';
 import {
@@ -29,14 +29,16 @@ export async function* multipartParts(
 ): AsyncGenerator<Part> {
   const boundary = parametersOf(type).get('boundary');
   if (!boundary) throw malformed('its Content-Type has no boundary');
-  const delimiter = `\r\n--${boundary}`;
+  const marker = `--${boundary}`;
+  const delimiter = `\r\n${marker}`;
   const decodeName = BROWSER_BOUNDARY.test(boundary) ? decodeBrowserName : decodeAppName;
+  let charset: string | undefined;
 
-  await skip(body.until(`--${boundary}`));
+  await skipToBoundary(body, marker);
   while (!body.ended) {
-    if (await body.startsWith('--')) {
+    if ((await body.peek(2)) === '--') {
       // Some clients close the form after each part, so more may follow.
-      await skip(body.until(`--${boundary}`));
+      await skipToBoundary(body, marker);
       if (body.ended) return;
       continue;
     }
@@ -45,9 +47,15 @@ export async function* multipartParts(
     const name = parametersOf(disposition).get('name') ?? '';
     const filename = nameInDisposition(disposition, decodeName);
     const partType = headers.get('content-type')?.split(';')[0]?.trim().toLowerCase();
+    if (partType?.startsWith('multipart/')) throw malformed(`the part ${show(name)} has parts of its own`);
+    if (/base64|quoted-printable/i.test(headers.get('content-transfer-encoding') ?? '')) {
+      throw malformed(`the part ${show(name)} has a Content-Transfer-Encoding; send its bytes as they are`);
+    }
+    // In a part with no content, the blank line after the headers may also begin the delimiter.
+    const end = (await body.peek(marker.length)) === marker ? marker : delimiter;
 
     if (filename || FILE_TYPE.test(partType ?? '')) {
-      const pieces = body.until(delimiter);
+      const pieces = body.until(end);
       // Only `next` is passed on, so that destroying the stream leaves the rest of the part to skip.
       const open = async () => ({
         body: Readable.from({ [Symbol.asyncIterator]: () => ({ next: () => pieces.next() }) }),
@@ -56,10 +64,12 @@ export async function* multipartParts(
       await skip(pieces);
       body.throwIfFailed();
     } else {
-      const bytes = await body.collect(delimiter, maxTextSize);
+      const bytes = await body.collect(end, maxTextSize);
       if (!bytes) throw tooLarge('more text', 'maxTextSize', maxTextSize);
       if (!name && bytes.length) throw malformed('one of its parts has no name');
-      yield { name, value: decodeText(bytes, headers.get('content-type')) };
+      // RFC 7578, section 4.6: this field names the character set of those that follow.
+      if (name === '_charset_') charset = bytes.toString();
+      yield { name, value: decodeText(bytes, headers.get('content-type'), charset) };
     }
   }
   throw malformed('it ends before its last boundary');
@@ -80,6 +90,12 @@ export async function* urlEncodedParts(
   }
 }
 
+/** Skips the text before the first part or after the last, which may mention the boundary within a line. */
+async function skipToBoundary(body: Splitter, marker: string): Promise<void> {
+  do await skip(body.until(marker));
+  while (!body.ended && !/^(?:--|[ \t]*(?:[\r\n]|$))/.test(await body.peek(16)));
+}
+
 async function readHeaders(body: Splitter, delimiter: string): Promise<Map<string, string>> {
   const block = (await body.collect('\r\n\r\n', MAX_HEADER_BYTES))?.toString('latin1');
   if (block === undefined || body.ended || block.includes(delimiter)) {
@@ -88,15 +104,15 @@ async function readHeaders(body: Splitter, delimiter: string): Promise<Map<strin
   const [padding = '', ...lines] = block.split(/\r\n(?![ \t])/);
   if (padding.trim()) throw malformed(`a boundary is followed by ${show(padding)}`);
   const headers = lines.map((line) => {
-    const [, name, value = ''] = /^([\w-]+):(.*)$/s.exec(line.replaceAll('\r\n', '')) ?? [];
+    const [, name, value = ''] = /^([^\s:]+):(.*)$/s.exec(line.replaceAll('\r\n', '')) ?? [];
     if (!name) throw malformed(`a part has the header ${show(line)}`);
     return [name.toLowerCase(), value] as const;
   });
   return new Map(headers);
 }
 
-function decodeText(bytes: Buffer, type: string | undefined): string {
-  const charset = parametersOf(type).get('charset');
+function decodeText(bytes: Buffer, type: string | undefined, fallback?: string): string {
+  const charset = parametersOf(type).get('charset') ?? fallback;
   try {
     return charset ? new TextDecoder(charset, { ignoreBOM: true }).decode(bytes) : bytes.toString();
   } catch {

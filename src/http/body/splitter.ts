@@ -36,12 +36,13 @@ export class Splitter {
     return Buffer.concat(pieces);
   }
 
-  async startsWith(text: string): Promise<boolean> {
-    while (this.#buffer.length < text.length && (await this.#fill()));
-    return this.#buffer.toString('latin1', 0, text.length) === text;
+  /** The next `length` bytes, or all that are left. They are not consumed. */
+  async peek(length: number): Promise<string> {
+    while (this.#buffer.length < length && (await this.#fill()));
+    return this.#buffer.toString('latin1', 0, length);
   }
 
-  /** For a failure that was thrown to a reader who had stopped listening. */
+  /** Repeats a read error, which a file's stream does not report once it is destroyed. */
   throwIfFailed(): void {
     if (this.#failure) throw this.#failure;
   }
