@@ -54,6 +54,7 @@ test("the real client's finished upload is an identifier like any other", async 
     for (const options of [
       { chunkSize: 100 },
       { uploadDataDuringCreation: true },
+      { overridePatchMethod: true },
       { endpoint: `${origin}/uploads/resumable` },
     ]) {
       const upload = new Upload(bytes, {

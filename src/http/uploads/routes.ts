@@ -9,7 +9,7 @@ import { sendHeldPreview } from '../preview.js';
 import { Destination, storagesOf, type UploadOptions } from './destination.js';
 import { presignUpload } from './presign.js';
 import { findResumable, ResumableUpload } from './resumable.js';
-import { answerTus } from './tus.js';
+import { answerTus, tusMethodOf } from './tus.js';
 import { isHeld, receiveUpload, sendUpload } from './uploads.js';
 
 export interface UploadSite {
@@ -35,7 +35,7 @@ export function routeUpload(
 
   const resumable = RESUMABLE.exec(path);
   const methods = resumable?.[1] ? ['HEAD', 'PATCH', 'DELETE', 'OPTIONS'] : ['POST', 'OPTIONS'];
-  if (resumable && methods.includes(method)) return resume(request, site, gate, resumable[1]);
+  if (resumable && methods.includes(tusMethodOf(request))) return resume(request, site, gate, resumable[1]);
 
   const [, identifier, view] = HELD.exec(path) ?? [];
   return identifier && (method === 'GET' || method === 'HEAD')

@@ -19,8 +19,14 @@ interface TusTarget {
 }
 
 const missingPeer = new HourlyGate();
-/** The parts need no lock, and one that held only within a process would make a resuming client wait for nothing. */
+/** Stored parts need no lock. The default lock would only delay a client that resumes. */
 const NO_LOCKS = { newLock: () => ({ lock: async () => {}, unlock: async () => {} }) };
+
+/** The protocol lets a client that cannot send PATCH or DELETE send a POST with this header. */
+export function tusMethodOf({ method, headers }: Request): string {
+  const override = headers.get('x-http-method-override');
+  return method === 'POST' && (override === 'PATCH' || override === 'DELETE') ? override : method;
+}
 
 /** Answers one request of the tus protocol, which @tus/server speaks. The bytes go to the attachment's own storage. */
 export async function answerTus(request: Request, target: TusTarget): Promise<Response> {
@@ -49,7 +55,7 @@ export async function answerTus(request: Request, target: TusTarget): Promise<Re
       return target.upload.identifier;
     },
     onResponseError(_, error) {
-      // Those with a status are the protocol's own answers.
+      // An error with a status is the protocol's own answer. Any other is thrown below.
       if (!('status_code' in error)) failure = error;
       return undefined;
     },
@@ -119,7 +125,8 @@ function withWatchedBody(request: Request, { timeout }: Destination, signal: Abo
     if (next?.value) controller.enqueue(next.value);
     else controller.close();
   };
-  const { url, method, headers } = request;
+  const { url, headers } = request;
+  const method = tusMethodOf(request);
   const hasBody = method === 'POST' || method === 'PATCH';
   if (hasBody && headers.get('content-type') === 'application/offset+octet-stream') checkUnread(request);
   return new Request(url, {
