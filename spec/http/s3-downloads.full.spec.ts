@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { get as httpGet } from 'node:http';
+import { getRequestListener } from '@hono/node-server';
 import { memory, regenerate } from 'stash-magic';
 import { createHandler, sendFile, toNodeHandler } from 'stash-magic/http';
 import { s3 } from 'stash-magic/s3';
@@ -31,7 +32,7 @@ async function stocked(storageOptions = {}, handlerOptions = {}, attachment = {}
 }
 
 /** A visitor who gets the headers of a file that never ends, and then reads nothing. */
-async function pausedVisitors(world, count) {
+async function pausedVisitors(world, count, toListener = toNodeHandler) {
   const open = new Set();
   world.proxy.rule = ({ action, key }, response) => {
     if (action !== 'GET' || key !== 'Treasure/1/map.txt') return undefined;
@@ -43,7 +44,7 @@ async function pausedVisitors(world, count) {
     fill();
     return 'handled';
   };
-  const { origin, close, server } = await listen(toNodeHandler(world.handler));
+  const { origin, close, server } = await listen(toListener(world.handler));
   toStop.push(close);
   const sockets = new Set();
   server.on('connection', (socket) => sockets.add(socket.on('close', () => sockets.delete(socket))));
@@ -109,6 +110,17 @@ test('sixty paused visitors hold up no save and no other download, and free S3 w
 test('a download that stops reading is closed at both ends', async () => {
   const { open, sockets } = await pausedVisitors(await stocked({}, { idleTimeout: 500 }), 1);
   await eventually(() => open.size + sockets.size === 0, 'both connections are closed');
+});
+
+test("and under Hono's server, and for a held upload", async () => {
+  const world = await stocked({}, { idleTimeout: 100 });
+  const hono = (handler) => getRequestListener(handler, { overrideGlobalObjects: false });
+  const { open, sockets } = await pausedVisitors(world, 1, hono);
+  await eventually(() => open.size + sockets.size === 0, 'both connections are closed');
+
+  const { upload } = await (await world.upload(textFile('gold'))).json();
+  const { body } = await world.get(upload.download_url);
+  assert.match((await failure('ERR_CLIENT_IDLE', body.getReader().closed)).message, '100 ms');
 });
 
 test('redirects to the public URL, after authorize and after making a lazy style', async () => {

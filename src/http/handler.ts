@@ -33,12 +33,13 @@ export const unrouted = shared('unroutedResponses', () => new WeakSet<Response>(
 export function createHandler<M extends ModelClass, Locals = unknown>(
   options: HandlerOptions<M, Locals>,
 ): Handler<Locals> & Methods<Locals> {
-  const { authorize, maxSize, expiresIn } = options ?? {};
+  const { authorize, maxSize, expiresIn, idleTimeout } = options ?? {};
   if (typeof authorize !== 'function') {
     throw invalidOption('authorize', 'a function, such as (request, { isPublic }) => isPublic', authorize);
   }
   const models = checkModels(options.models);
-  const site = { models, base: baseOf(models, options.basePath), settings: { maxSize, expiresIn } };
+  const settings = { maxSize, expiresIn, idleTimeout };
+  const site = { models, base: baseOf(models, options.basePath), settings };
   const downloads = checkDownloadOptions(options);
 
   const handle: Handler<Locals> = async (request, locals) => {

@@ -3,6 +3,7 @@ import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { hasCode, warn } from '../errors.js';
 import { isConsumed, nodeSource } from './body/chunks.js';
+import { CLIENT_IDLE } from './downloads/web-stream.js';
 import { type Handler, unrouted } from './handler.js';
 
 type Next = (error?: unknown) => void;
@@ -19,7 +20,7 @@ export function toNodeHandler<R extends IncomingMessage = IncomingMessage>(
       if (next && (!response || unrouted.has(response))) return next();
       await write(response ?? new Response(null, { status: 400 }), outgoing);
     } catch (error) {
-      if (hasCode(error, 'ERR_STREAM_PREMATURE_CLOSE', 'ERR_STREAM_UNABLE_TO_PIPE')) return;
+      if (hasCode(error, CLIENT_IDLE, 'ERR_STREAM_PREMATURE_CLOSE', 'ERR_STREAM_UNABLE_TO_PIPE')) return;
       if (next && !outgoing.headersSent) return next(error);
       warn(error);
       if (outgoing.headersSent) outgoing.destroy();

@@ -1,6 +1,8 @@
 import type { Readable } from 'node:stream';
 import { startTimer } from '../../time.js';
 
+export const CLIENT_IDLE = 'ERR_CLIENT_IDLE';
+
 /**
  * Reads only as fast as the client does. Closes the file when the client leaves, or has taken nothing
  * for `idleTimeout` milliseconds.
@@ -17,9 +19,9 @@ export function toWebStream(
   function waitForClient(controller: ReadableStreamDefaultController): void {
     idle = startTimer(idleTimeout, () => {
       close();
-      // The error makes the server hang up. With this code, servers take it for a client that left.
+      // The error makes the server hang up. Hono's would not, if the code were ERR_STREAM_PREMATURE_CLOSE.
       const stalled = new Error(`The client read nothing for ${idleTimeout} ms.`);
-      controller.error(Object.assign(stalled, { code: 'ERR_STREAM_PREMATURE_CLOSE' }));
+      controller.error(Object.assign(stalled, { code: CLIENT_IDLE }));
     })?.unref();
   }
 

@@ -16,7 +16,7 @@ export interface UploadSite {
   models: readonly StashModel[];
   /** The URL that `/uploads` follows. It may be only a path. */
   base: string;
-  settings: Pick<UploadOptions, 'maxSize' | 'expiresIn'>;
+  settings: Pick<UploadOptions, 'maxSize' | 'expiresIn'> & { idleTimeout?: number };
 }
 
 const RESUMABLE = /^\/uploads\/resumable(?:\/([^/]*))?$/;
@@ -100,7 +100,8 @@ async function getUpload(
 ): Promise<Response> {
   const refusal = await gate({ action: 'preview', isPublic: false, identifier });
   if (refusal) return refusal;
-  if (view === 'download') return sendUpload(request, identifier, { model: classesOf(site) });
+  if (view === 'download')
+    return sendUpload(request, identifier, { ...site.settings, model: classesOf(site) });
   if (view === 'status') return json({ held: await isHeld(identifier, classesOf(site)) }, 200);
   const { model, attr } = targetOf(new URL(request.url).search, site);
   if (model && attr) return sendHeldPreview(model.attachment(attr), identifier);

@@ -5,6 +5,7 @@ import { SpooledUpload } from '../../upload/spooled.js';
 import { type AnyRequest, rawRequest, tooLarge } from '../body/chunks.js';
 import { partsOf } from '../body/parts.js';
 import { send } from '../downloads/send.js';
+import type { DownloadOptions } from '../downloads/send-file.js';
 import { notFound, RequestError } from '../errors.js';
 import type { UploadOptions } from './destination.js';
 import { Destination, storagesOf } from './destination.js';
@@ -67,14 +68,15 @@ export async function isHeld(identifier: string, model: UploadOptions['model']):
 export async function sendUpload(
   request: Request,
   identifier: string,
-  { model }: Pick<UploadOptions, 'model'>,
+  { model, idleTimeout }: Pick<UploadOptions, 'model'> & Pick<DownloadOptions, 'idleTimeout'>,
 ): Promise<Response> {
   try {
     if (!isIdentifier(identifier)) throw notFound();
     const { storage, key, label } = await findHeld(storagesOf(model), identifier);
     const { name, type = '' } = label;
     const cacheControl = 'private, no-store';
-    return await send(request, { storage, locate: () => storage.stat(key), name, type, cacheControl });
+    const locate = () => storage.stat(key);
+    return await send(request, { storage, locate, name, type, cacheControl, idleTimeout });
   } catch (error) {
     if (hasCode(error, 'UPLOAD_EXPIRED', 'NOT_FOUND')) return notFound().getResponse();
     throw error;
