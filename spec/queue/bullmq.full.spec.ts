@@ -8,6 +8,7 @@ import { regenerate } from 'stash-magic';
 import { bullmq, regenerateOnWorkers, startWorker } from 'stash-magic/bullmq';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
+import { workerConnection } from '../../src/queue/redis.js';
 import { gate } from '../guarantees/harness/steps.js';
 import { createAll, LAYOUT, labelled, outcome, plant, redeclare, stamps } from '../maintenance/support.js';
 import { eventually } from '../support/installed.js';
@@ -256,6 +257,19 @@ test('takes a URL, or a default ioredis client, which it leaves open and unchang
   assert.equal([await client.ping(), client.options.maxRetriesPerRequest, warnings], ['PONG', 20, []]);
   const prefixed = new Redis({ ...redis.config, keyPrefix: 'app:', lazyConnect: true });
   await failure('INVALID_OPTION', () => bullmq({ connection: prefixed }));
+});
+
+test('a worker outwaits a commandTimeout, and finishes its jobs under a keyPrefix', async () => {
+  const client = new Redis({ ...redis.config, commandTimeout: 30_000, maxRetriesPerRequest: null });
+  const { connection: copy, end } = workerConnection(client);
+  toClose.push({ close: () => client.disconnect() }, { close: end });
+  assert.is(copy.options.commandTimeout, undefined);
+
+  const { Treasure, queue } = queued(undefined, { connection: { ...redis.config, keyPrefix: 'app:' } });
+  await Treasure.create({ map: textFile('map') });
+  assert.equal(await work(Treasure)(1), ['done']);
+  await toClose.pop().close();
+  assert.equal([await queue.bull.getActiveCount(), queue.bull.opts.prefix, warnings], [0, 'app:bull', []]);
 });
 
 test('works on a Redis Cluster with any prefix, and names the fix for a plain connection to one', async () => {

@@ -4,7 +4,7 @@ import { checkKeys, checkNumber } from '../check.js';
 import { invalidOption, StashError } from '../errors.js';
 import { brand } from '../shared.js';
 import { withTimeout } from '../time.js';
-import { checkConnection, describeRedisError, disconnect, prefixFor } from './redis.js';
+import { addressOf, checkConnection, describeRedisError, disconnect } from './redis.js';
 
 export interface BullmqOptions {
   /** As BullMQ takes it: `{ host, port }`, `{ url }`, or a client or cluster client. */
@@ -60,8 +60,7 @@ export class StyleQueue implements BullmqQueue {
     if (typeof name !== 'string' || !/^[^:]+$/.test(name))
       throw invalidOption('name', 'text with no colon', name);
     this.name = name;
-    const prefix = prefixFor(connection, name, options.prefix);
-    this.address = { connection, ...(prefix && { prefix }) };
+    this.address = addressOf(connection, name, options.prefix);
     this.#timeout = checkNumber('timeout', timeout, 0, 600_000);
     this.#retries = {
       attempts: checkNumber('attempts', attempts, 1, 100),

@@ -1,5 +1,5 @@
 import type { ConnectionOptions } from 'bullmq';
-import type { Cluster, Redis } from 'ioredis';
+import type { Cluster, Redis, RedisOptions } from 'ioredis';
 import { invalidOption, messageOf } from '../errors.js';
 
 /** BullMQ's wrapper around a client. */
@@ -10,7 +10,7 @@ interface BullConnection {
 }
 
 const HASH_TAG = /^[^{]*\{[^}]+\}/;
-const WAIT_FOR_REDIS = { maxRetriesPerRequest: null, enableOfflineQueue: true };
+const WAIT_FOR_REDIS = { maxRetriesPerRequest: null, enableOfflineQueue: true, commandTimeout: undefined };
 
 const isClient = (connection: object): connection is Redis | Cluster => 'duplicate' in connection;
 const isCluster = (connection: object): connection is Cluster =>
@@ -26,9 +26,13 @@ export function checkConnection(connection: ConnectionOptions): void {
 }
 
 /** A cluster runs BullMQ's scripts only if all the queue's keys share a hash tag, which puts them in one slot. */
-export function prefixFor(connection: ConnectionOptions, name: string, prefix?: string): string | undefined {
+export function addressOf(connection: ConnectionOptions, name: string, prefix?: string) {
   const needsTag = isCluster(connection) && !HASH_TAG.test(`${prefix}:${name}`);
-  return needsTag ? `{${prefix || 'bull'}}` : prefix;
+  if (needsTag) return { connection, prefix: `{${prefix || 'bull'}}` };
+  // The scripts do not see ioredis's own prefix, and would never mark a job as finished.
+  const { keyPrefix, ...rest } = connection as { keyPrefix?: string };
+  if (keyPrefix) return { connection: rest, prefix: keyPrefix + (prefix || 'bull') };
+  return { connection, ...(prefix && { prefix }) };
 }
 
 /** A worker's commands must wait for Redis, and a default client gives up. The user's client is not changed. */
@@ -36,7 +40,8 @@ export function workerConnection(given: ConnectionOptions): { connection: Connec
   if (!isClient(given)) return { connection: { ...given, ...WAIT_FOR_REDIS } };
   const client: Redis | Cluster = given;
   const options = isCluster(client) ? client.options.redisOptions : client.options;
-  if (!Reflect.get(Object(options), 'maxRetriesPerRequest')) return { connection: given };
+  const { maxRetriesPerRequest, commandTimeout } = Object(options) as RedisOptions;
+  if (typeof maxRetriesPerRequest !== 'number' && !commandTimeout) return { connection: given };
   const copy = isCluster(client)
     ? client.duplicate([], { redisOptions: { ...options, ...WAIT_FOR_REDIS } })
     : client.duplicate(WAIT_FOR_REDIS);
