@@ -128,6 +128,22 @@ test('it builds with no warning, and without the optional peers that it does not
 test('a product keeps its uploads through two refusals, and shows its crop', () => addProduct('First'));
 test('a replaced avatar shows at once in next/image', () => replaceAvatar(RED));
 
+test("the widget's colours outlive Next's CSS compiler, and follow the page's color-scheme", async () => {
+  const page = await visit('/edit');
+  const colourIn = (scheme) =>
+    page
+      .locator('stash-field')
+      .first()
+      .evaluate((field, colorScheme) => {
+        field.style.colorScheme = colorScheme;
+        return getComputedStyle(field.querySelector('.stash-choose')).color;
+      }, scheme);
+  assert.equal(
+    [await colourIn('normal'), await colourIn('dark')],
+    ['rgb(11, 107, 112)', 'rgb(98, 208, 207)'],
+  );
+});
+
 test('without JavaScript, a refused form keeps its file too', async () => {
   const page = await visit('/edit', { javaScriptEnabled: false });
   await page.setInputFiles('#stash-photos', await picture('plain.jpg'));
