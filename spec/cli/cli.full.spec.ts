@@ -232,7 +232,7 @@ test('reads .env, or the files of --env-file, below the real environment', async
       'show.js': "console.log(process.env.A, process.env.B, process.env.C); export * from '../models.js';",
       '.env': `DATA=${DATA}\nA=default\nB="two words"\nC=file`,
       '.env.local': 'A=local',
-      first: `DATA=${DATA}\nA=first\nB=\${A}-\${C}-\${UNSET}`,
+      first: `DATA=${DATA}\nA=first\nB=\${A}-\${C}-\${UNSET}-$A-\${UNSET:-else}-\\$A-$B`,
       second: 'A=second',
     },
     join(project.folder, 'with-env'),
@@ -245,7 +245,7 @@ test('reads .env, or the files of --env-file, below the real environment', async
   assert.match(byDefault.stderr, '.env.local is not read');
   assert.match(
     (await run(['--env-file', 'first', '--env-file=second'])).stdout,
-    /^second second-real-\$\{UNSET}/,
+    /^second second-real-\$\{UNSET}-second-else-\$A-\$B real/,
   );
   assert.match((await run(['--no-env-file'], { DATA })).stdout, /^undefined undefined real/);
   const missing = await run(['--env-file', 'nowhere']);

@@ -17,8 +17,9 @@ export function loadEnv(values: Values<typeof ENV_FLAGS>): void {
   const variables: Record<string, string> = Object.assign({}, ...files.map(read));
   // Some versions of Node have acted on --env-file already, but they expand nothing.
   const unset = Object.entries(variables).filter(([name, text]) => (process.env[name] ?? text) === text);
-  for (const [name, text] of unset) process.env[name] = text;
-  for (const [name, text] of unset) process.env[name] = expand(text, [name]);
+  for (const [name] of unset) delete process.env[name];
+  const expanded = unset.map(([name, text]) => [name, expand(text, { ...variables, [name]: undefined })]);
+  Object.assign(process.env, Object.fromEntries(expanded));
 }
 
 function defaultFiles(): string[] {
@@ -35,10 +36,16 @@ function read(path: string): object {
   }
 }
 
-/** Fills in `${NAME}`, as Next.js and Prisma do. An unknown name stays, since it may be part of a password. */
-function expand(text: string, outer: string[]): string {
-  return text.replace(/\$\{(\w+)\}/g, (whole, name) => {
-    const value = process.env[name];
-    return value === undefined || outer.includes(name) ? whole : expand(value, [...outer, name]);
+/**
+ * Fills in `$NAME`, `${NAME}` and `${NAME:-default}`, and reads `\$` as a dollar sign, as Next.js does. An unknown
+ * name stays, since it may be part of a password.
+ */
+function expand(text: string, variables: NodeJS.ProcessEnv): string {
+  return text.replace(/\\\$|\$\{(\w+)(?::-([^}]*))?\}|\$([A-Z]\w*)/g, (whole, braced, fallback, bare) => {
+    const name = braced ?? bare;
+    if (!name) return '$';
+    const inFile = variables[name];
+    const value = process.env[name] ?? (inFile && expand(inFile, { ...variables, [name]: undefined }));
+    return value || (fallback ?? value ?? whole);
   });
 }
