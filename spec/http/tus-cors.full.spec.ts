@@ -52,4 +52,28 @@ test('the widget resumes an upload to a handler on another origin, with its cook
   }
 });
 
+test('a CORS rule that hides the offset makes the widget send the file in one request', async () => {
+  const path = join(tempFolder(), 'film.bin');
+  writeFileSync(path, Buffer.alloc(10_500_000));
+  const app = express();
+  const { origin, close } = await listen(app);
+  try {
+    const { page, save, Treasure } = await open({ map: {} }, { model: { basePath: origin } });
+    app.use(({ method }, response, next) => {
+      response.set({
+        ...CORS,
+        'access-control-allow-origin': '*',
+        'access-control-expose-headers': 'Location',
+      });
+      return method === 'OPTIONS' ? response.sendStatus(204) : next();
+    });
+    app.use(toNodeHandler(createHandler({ models: [Treasure], authorize: () => true })));
+    await choose(page, 'map', path);
+    await reaches(page, 'film.bin', 'ready');
+    assert.is((await save()).map.size, 10_500_000);
+  } finally {
+    close();
+  }
+});
+
 test.run();

@@ -7,8 +7,11 @@ import { Refusal, type Watcher } from './request.js';
 const CHUNK_SIZE = 4_000_000;
 /** Milliseconds. The list starts again whenever more bytes have got through. */
 const RETRY_DELAYS = [0, 1000, 3000, 5000, 10_000, 20_000, 30_000, 60_000];
-/** The answers of a server with no tus: no such route or method, no parser for the body, or no package. */
-const UNSUPPORTED = [404, 405, 415, 501];
+/**
+ * The answers of a server with no tus: no such route or method, no parser for the body, or no package.
+ * A 204 fails only where a CORS rule hides its headers.
+ */
+const UNSUPPORTED = [204, 404, 405, 415, 501];
 
 /** The URLs of this page's uploads, so that a file that is chosen twice does not resume its twin. */
 const active = new Set<string | null>();
@@ -42,7 +45,8 @@ export async function sendResumable(
     },
     onAfterResponse(request, response) {
       const status = response.getStatus();
-      isSupported ||= request.getMethod() === 'PATCH' && status < 300;
+      isSupported ||=
+        request.getMethod() === 'PATCH' && status < 300 && !!response.getHeader('Upload-Offset');
       // After any failed HEAD the client would start again from the first byte, even while a server restarts.
       const isKept = isTemporary(status) || isForbidden(status);
       if (request.getMethod() === 'HEAD' && isKept) throw new Refusal(status, '');
