@@ -137,6 +137,15 @@ test('a failed upload can be retried, and keeps its place and title', async () =
   assert.equal([storedNames(record), record.photos[0].title], [['a.txt', 'b.txt'], 'First']);
 });
 
+test('where no handler is mounted, the console says how to fix it', async () => {
+  const { page } = await open(SINGLE);
+  const held = await holdUploads(page);
+  const advice = page.waitForEvent('console', (message) => message.text().includes('basePath'));
+  await choose(page, 'map', note('a.txt'));
+  await (await held.next()).fulfill({ status: 404, contentType: 'text/html', body: 'Cannot POST' });
+  assert.match((await advice).text(), /no handler answered POST .*\/uploads\?model=/);
+});
+
 test("the server's refusals stand beside the file, and what is too large or too many is never sent", async () => {
   const photos = { many: true, maxCount: 2, maxSize: 5000, types: ['image/*'], minWidth: 100 };
   const { page, uploads } = await open({ photos });

@@ -42,6 +42,7 @@ export function request<Reply>(
     for (const [name, value] of new Headers(headers)) xhr.setRequestHeader(name, value);
     xhr.upload.onprogress = ({ loaded, total }) => onProgress?.(total && loaded / total);
     xhr.onloadend = () => {
+      if (isOwn && method === 'POST' && hasNoRoute(xhr)) console.error(noHandler(url));
       if (xhr.status >= 200 && xhr.status < 300) resolve(parseReply(xhr.responseText));
       else reject(new Refusal(xhr.status, xhr.responseText));
     };
@@ -49,6 +50,15 @@ export function request<Reply>(
     xhr.send(body);
   });
 }
+
+/** The handler's own refusals have a code. Next.js takes a POST with no route for a bad server action: 400. */
+function hasNoRoute({ status, responseText }: XMLHttpRequest): boolean {
+  return [400, 404, 405].includes(status) && !parseReply<{ code: string }>(responseText).code;
+}
+
+const noHandler = (url: string) =>
+  `stash-magic: no handler answered POST ${url}. Mount createHandler() there. ` +
+  "If it is mounted under a path, such as /stash, give the model that path: basePath: '/stash'.";
 
 /** A route under the field's upload URL, with the same query. Nothing if that is not the handler's own. */
 export function handlerUrl({ uploadUrl }: Settings, route: string): URL | undefined {
