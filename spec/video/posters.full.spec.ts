@@ -62,6 +62,21 @@ test('PQ and HLG are tone-mapped back to the colour that went in', async () => {
   }
 });
 
+test('HDR video that states only its transfer has a poster', async () => {
+  const poster = await posterOf(colorClip(['gray'], 'a.mp4', '-color_trc smpte2084'));
+  assert.is(poster.size, '64x48');
+});
+
+test('MPEG streams have a poster between key frames, with or without a container', async () => {
+  for (const [name, options] of [
+    ['a.ts', '-c:v libx264 -sc_threshold 0'],
+    ['a.m2v', '-r 25 -g 100 -sc_threshold 1000000000'],
+  ]) {
+    const poster = await posterOf(colorClip(['black', 'red', 'lime'], name, options), { posterTime: 1.5 });
+    assertColor(poster.pixel(9, 9), RED);
+  }
+});
+
 test('a video needs `types`, sound gets no poster, and neither gets the default thumbnail', async () => {
   const strict = treasures({ map: { styles: POSTER.styles } });
   const { errors } = await failure('VALIDATION_FAILED', strict.Treasure.create({ map: clip }));

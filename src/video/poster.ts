@@ -18,6 +18,11 @@ const GOOD_SCORE = 80;
 const BLANK_RANGE = 24;
 const SAMPLE_SIDE = 32;
 
+/** These have no index, so a seek lands between key frames. Decoding starts this many seconds earlier. */
+const UNINDEXED = { types: ['video/mp2t', 'video/mpeg'], seconds: 10 };
+
+const CANNOT_DRAW = /No such filter|Decoder .*not found|no decoder found|no path between colorspaces/i;
+
 /** PQ and HLG. */
 const HDR_TRANSFERS = ['smpte2084', 'arib-std-b67'];
 
@@ -55,15 +60,17 @@ async function drawFrame(
     ...['-map', `[${label}]`, ...(last ? [] : ['-frames:v', '1']), ...codec],
     ...['-f', 'image2', '-update', '1', `file:${file}`],
   ];
+  const early = UNINDEXED.types.includes(source.type) ? Math.min(time, UNINDEXED.seconds) : 0;
+  const trim = early ? `trim=start=${early.toFixed(3)},` : '';
   const graph =
-    `[0:${picture.index}]${filtersFor(picture)},split[poster][copy];` +
+    `[0:${picture.index}]${trim}${filtersFor(picture)},split[poster][copy];` +
     `[copy]scale=${SAMPLE_SIDE}:${SAMPLE_SIDE}:flags=area,format=rgb24[sample]`;
   const { command, stderr, exitCode } = await run(
     'ffmpeg',
     [
       ...['-v', 'error', '-threads', '1', '-filter_complex_threads', '1'],
-      ...(time > 0 ? ['-ss', time.toFixed(3)] : []),
-      ...[...inputOf(source), '-filter_complex', graph],
+      ...(time > early ? ['-ss', (time - early).toFixed(3)] : []),
+      ...[...(await inputOf(source)), '-filter_complex', graph],
       ...output('poster', ['-c:v', 'png', '-compression_level', '0', '-threads', '1'], path),
       ...output('sample', ['-c:v', 'rawvideo'], samplePath),
     ],
@@ -73,15 +80,18 @@ async function drawFrame(
   if (exitCode === 0 && sample?.length) return { path, score: scoreOf(sample) };
 
   const failure = new ImageFailure('ffmpeg failed', command, stderr);
-  if (/No such filter|Decoder .*not found|no decoder found/i.test(stderr)) throw noDecoder(failure);
+  if (CANNOT_DRAW.test(stderr)) throw noDecoder(failure);
   if (exitCode === undefined || /No space left/.test(stderr)) throw failure;
   return undefined;
 }
 
 /** ffmpeg turns the frame upright by itself, before these. */
-function filtersFor({ width, height, transfer = '', primaries }: Picture): string {
+function filtersFor({ width, height, transfer = '', primaries = '' }: Picture): string {
+  const gamut = ['bt709', 'smpte432'].includes(primaries) ? primaries : 'bt2020';
   const toneMap = [
-    `zscale=tin=${transfer}:pin=${primaries === 'smpte432' ? primaries : 'bt2020'}:min=bt2020nc:t=linear:npl=203`,
+    // Some files state only their transfer, and zscale needs all three.
+    `setparams=color_trc=${transfer}:color_primaries=${gamut}:colorspace=${gamut === 'bt709' ? gamut : 'bt2020nc'}`,
+    'zscale=t=linear:npl=203',
     'format=gbrpf32le',
     'zscale=p=bt709',
     'tonemap=mobius:param=0.6:desat=0',

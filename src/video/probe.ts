@@ -53,7 +53,7 @@ export async function probeMedia(source: Source, timeout: number): Promise<Media
 
 /** The same, for a caller that already has its turn and its time limit. */
 export async function readMedia(source: Source, deadline: Deadline): Promise<MediaInfo> {
-  const args = ['-v', 'warning', '-of', 'json', '-show_entries', ENTRIES, ...inputOf(source)];
+  const args = ['-v', 'warning', '-of', 'json', '-show_entries', ENTRIES, ...(await inputOf(source))];
   const { command, stdout, stderr, exitCode } = await run('ffprobe', args, deadline);
   if (exitCode !== 0) {
     const failure = new ImageFailure('ffprobe failed', command, stderr);
@@ -74,7 +74,7 @@ async function countDuration(source: Source, deadline: Deadline): Promise<number
   const copy = ['-map', '0:V?', '-map', '0:a?', '-c', 'copy', '-f', 'null', '-'];
   const { stdout } = await run(
     'ffmpeg',
-    ['-v', 'quiet', '-progress', 'pipe:1', ...inputOf(source), ...copy],
+    ['-v', 'quiet', '-progress', 'pipe:1', ...(await inputOf(source)), ...copy],
     deadline,
   );
   return Number([...stdout.matchAll(/^out_time_us=(\d+)/gm)].at(-1)?.[1]) / 1_000_000;
