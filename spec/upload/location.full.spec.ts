@@ -61,6 +61,31 @@ test('coordinates and places go from EXIF, XMP and IPTC, and the pixels and othe
   }
 });
 
+test('a PNG that lacks its end marker loses its location too', async () => {
+  const before = await located('png');
+  await assertCleaned(before, await store(before.subarray(0, -12)));
+});
+
+test("a maker's note loses its place names", async () => {
+  const directory = (tag, type, value, at) => {
+    const bytes = Buffer.alloc(18);
+    bytes.writeUInt16LE(1);
+    bytes.writeUInt16LE(tag, 2);
+    bytes.writeUInt16LE(type, 4);
+    bytes.writeUInt32LE(type === 4 ? 1 : value.length, 6);
+    bytes.writeUInt32LE(at + 18, 10);
+    return Buffer.concat([bytes, value]);
+  };
+  const tiff = (first) => Buffer.concat([Buffer.from('II*\0\x08\0\0\0'), first]);
+  // Nikon's LocationInfo, in the maker's note, in the EXIF directory.
+  const place = directory(0x39, 7, Buffer.from('0100\x01FRA\x01Atlantis'.padEnd(80, '\0')), 8);
+  const note = Buffer.concat([Buffer.from('Nikon\0\x02\x10\0\0'), tiff(place)]);
+  const exif = saveImage(tiff(directory(0x8769, 4, directory(0x927c, 7, note, 26), 8)), 'a.exif');
+  const before = tagged(await drawImage({ format: 'jpeg' }), 'a.jpg', [`-EXIF<=${exif}`]);
+  assert.match(tagsOf(saveImage(before, 'b.jpg')), /Location +: Atlantis/);
+  assert.not((await store(before)).bytes.includes('Atlantis'));
+});
+
 test("a location in an appended picture or a motion photo's video goes too", async () => {
   const video = readFileSync(colorClip(['red'], 'a.mov', '-metadata location=+48.8583+002.2945/').path);
   for (const trailer of [

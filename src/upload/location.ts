@@ -1,10 +1,12 @@
-import { readFile } from 'node:fs/promises';
+import { readFile, writeFile } from 'node:fs/promises';
 import { availableParallelism } from 'node:os';
 import { resolve } from 'node:path';
 import { StashError } from '../errors.js';
 import type { Source } from '../image/engine.js';
 import { Deadline } from '../image/failures.js';
 import { RASTER_TYPES } from '../image/formats.js';
+import { patched } from '../image/headers/header.js';
+import { readHeader } from '../image/probe.js';
 import { type Outcome, runProgram } from '../image/program.js';
 import { limiter } from '../limit.js';
 import type { Scratch } from '../scratch.js';
@@ -42,16 +44,26 @@ export function withoutLocation(source: Source, scratch: Scratch, timeout: numbe
     let found = await findLocation(source, deadline);
     if (!found) return source.path;
 
+    const whole = await withEndMarker(source, scratch);
     // A raw photo cannot be developed without its maker's notes.
     const isExpendable = RASTER_TYPES.has(source.type) || source.type.startsWith('video/');
     for (const args of isExpendable ? [DELETE_LOCATION, DELETE_NEARLY_ALL] : [DELETE_LOCATION]) {
       const path = scratch.file();
-      const { exitCode, stderr } = await exiftool([...args, '-o', resolve(path)], source.path, deadline);
+      const { exitCode, stderr } = await exiftool([...args, '-o', resolve(path)], whole, deadline);
       found = exitCode === 0 ? await findLocation({ path, type: source.type }, deadline) : stderr.trim();
       if (found === undefined) return path;
     }
     throw notRemoved(found);
   });
+}
+
+/** ExifTool reads a PNG that lacks its end marker, but does not rewrite one. */
+async function withEndMarker(source: Source, scratch: Scratch): Promise<string> {
+  const patches = source.type === 'image/png' && (await readHeader(source))?.patches;
+  if (!patches) return source.path;
+  const path = scratch.file();
+  await writeFile(path, patched(await readFile(source.path), patches));
+  return path;
 }
 
 /** Says where the file holds a location. */
