@@ -29,6 +29,7 @@ import {
   YELLOW,
 } from '../support/images.js';
 import { tempFolder } from '../support/temp.js';
+import { encode } from '../video/support.js';
 import {
   avifenc,
   cjxl,
@@ -91,6 +92,20 @@ engineTest('a Photoshop file gives its flattened picture, in its profile', async
   const bytes = readFileSync(layered.path);
   await failureOf(renderOne(engine, bytes.subarray(0, bytes.length - 9000)), 'IMAGE_CORRUPT');
 });
+
+engineTest(
+  'an indexed Photoshop file, a short icon mask and a 12-bit TIFF are not damage',
+  async (engine) => {
+    // One pixel, of the first colour in a palette that lists all reds, then greens, then blues.
+    const start = Buffer.from('384250530001000000000000000100000001000000010008000200000300', 'hex');
+    const indexed = Buffer.concat([start, Buffer.alloc(256, 255), Buffer.alloc(512 + 11)]);
+    assertColor((await renderOne(engine, indexed)).pixel(0, 0), RED);
+
+    const icon = encode('a.ico', `-i ${quarters} -vf scale=48:48 -pix_fmt bgr24`);
+    assertQuarters(await renderOne(engine, readFileSync(icon.path)));
+    assertQuarters(await renderOne(engine, magick('tiff', quarters, '-type', 'TrueColor', '-depth', '12')));
+  },
+);
 
 engineTest("a raw photo has the sensor's size, and is drawn from its largest preview", async (engine) => {
   const previews = [

@@ -17,6 +17,11 @@ export const decodeJxl: Converter = async ({ source }, scratch, deadline) => {
     throw cannotDraw(`Styles of a JPEG XL image need djxl, which is not on PATH. ${fix}`);
   }
   const failure = new ImageFailure('djxl failed', command, stderr);
+  if (/Bit depth does not fit/.test(stderr))
+    throw cannotDraw(
+      'This version of djxl cannot convert a JPEG XL image with floating-point samples.',
+      failure,
+    );
   throw /DecompressJxl\w+ failed|failed to decode/i.test(stderr)
     ? corrupt('djxl cannot decode it.', failure)
     : failure;

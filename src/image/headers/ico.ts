@@ -22,5 +22,7 @@ export async function readIco(reader: Reader): Promise<Header> {
   }
   const [best] = images.sort((a, b) => b.header.pixels - a.header.pixels || b.bits - a.bits);
   if (!best) throw corrupt('it has no images.');
-  return best.header;
+  if (best.bits === 32) return best.header;
+  // ffmpeg does not pad the rows of a bitmap's mask, so ImageMagick would run out of bytes.
+  return { ...best.header, patches: [{ at: reader.size, bytes: Buffer.alloc(4 * 256), isEnd: true }] };
 }

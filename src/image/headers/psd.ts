@@ -4,6 +4,7 @@ import { hasText, type Reader } from './reader.js';
 
 /** By colour mode. */
 const CHANNELS: Record<number, Header['channels']> = { 0: 'gray', 1: 'gray', 4: 'cmyk', 8: 'gray', 9: 'lab' };
+const [MODE_AT, GRAY, INDEXED] = [24, 1, 2];
 const ICC_RESOURCE = 1039;
 
 const even = (length: number) => length + (length % 2);
@@ -13,7 +14,10 @@ export async function readPsd(reader: Reader): Promise<Header> {
   const start = await reader.bytes(0, 30);
   if (!hasText(start, '8BPS')) throw corrupt('it has no Photoshop signature.');
   const header = still(start.readUInt32BE(18), start.readUInt32BE(14), start.readUInt16BE(12) > 1);
-  header.channels = CHANNELS[start.readUInt16BE(24)];
+  const mode = start.readUInt16BE(MODE_AT);
+  header.channels = CHANNELS[mode];
+  // Debian's ImageMagick 6 refuses indexed colour, but applies the palette of a file that says it is grey.
+  if (mode === INDEXED) header.patches = [{ at: MODE_AT, bytes: Buffer.from([0, GRAY]) }];
 
   const lengthAt = async (at: number) => (await reader.bytes(at, 4)).readUInt32BE();
   const resources = 30 + start.readUInt32BE(26);

@@ -31,7 +31,10 @@ const isHeif = (coder: string) => coder === 'heic' || coder === 'avif';
 
 /** The file itself, or a copy without what ImageMagick would misread. */
 export async function inputOf(path: string, coder: string, header: Header, session: Session): Promise<Input> {
-  if (!isHeif(coder) && !header.patches?.length) return { path: await session.plain(path), coder, header };
+  // Only ImageMagick 6 needs an indexed PSD patched. Version 7 would make it grey.
+  const isPatched =
+    header.patches?.length && (coder !== 'psd' || session.installation.version.startsWith('6.'));
+  if (!isHeif(coder) && !isPatched) return { path: await session.plain(path), coder, header };
   const file = patched(await readFile(path), header.patches);
   return {
     ...(isHeif(coder) ? await isolateImages(file, session) : { path: await session.save(file) }),
@@ -92,6 +95,8 @@ export async function loadArgs(input: Input, plan: Plan, session: Session): Prom
   if (isHeif(input.coder)) args.push('-colorspace', 'sRGB');
   // ImageMagick takes a gamma of 1 for a colour space of its own, and ignores every other.
   if (input.coder === 'png') args.push('-set', 'colorspace', 'sRGB');
+  // An indexed PSD may be marked as grey, but has its palette's colours.
+  if (input.coder === 'psd' && input.header.patches) args.push('-set', 'colorspace', 'sRGB');
   args.push('+repage', '-strip');
   if (plan.exact) args.push('-resize', `${geometry(plan.needs)}!`);
   return [...args, ...(await toSrgb(input, session))];

@@ -26,7 +26,8 @@ export interface Decoded {
 
 const JPEG = 'image/jpeg';
 const DEFAULT_PIXEL_LIMIT = 0x3fff ** 2;
-const NO_CODEC = /not configured|not implemented|not supported|unsupported (codec|feature|jpeg)|built in/i;
+const NO_CODEC =
+  /not configured|not implemented|not supported|unsupported (codec|feature|jpeg)|built in|whole number of bytes/i;
 
 function contentOf(bytes: Buffer, type: string, header: Header | undefined): Buffer {
   // Given an end marker, libvips overlooks a gap in the last rows. It only needs a few bytes to read ahead into.
