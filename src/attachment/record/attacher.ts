@@ -182,7 +182,7 @@ export class Attacher {
     throw invalidOption(attachment.attr, 'a list, which replaces the gallery (addFiles appends)', value);
   }
 
-  /** Items of this gallery stay, uploads join them, and the other files that the record knows of go. */
+  /** Keeps the listed items, adds the uploads, and removes the other files that the record has loaded. */
   #replaceList(list: readonly unknown[]): Edit[] {
     const isItem = (each: unknown): each is FileItem => items.has(each as object);
     const known = new Set(list.some(isItem) ? this.entries.map(({ key = '' }) => key) : []);

@@ -195,7 +195,7 @@ export class Incoming implements NewFile {
     return [];
   }
 
-  /** Makes them again only if the record or the crop box has changed since the last try. */
+  /** Makes the styles again only if the record or the crop box has changed since the last try. */
   async #makeStyles(record: object, local: LocalFile, scratch: Scratch): Promise<void> {
     const { attachment } = this;
     const progress = this.#progress;
@@ -227,7 +227,7 @@ export class Incoming implements NewFile {
 
   #fail(error: unknown): Promise<Problem[]> | Problem[] {
     const problem = problemFrom(error, this.attachment);
-    // A busy machine is no fault of the file: keep it for another try.
+    // A timeout may come from a busy machine, so the file is kept for a retry.
     return problem.code === 'timeout' ? [problem] : this.#refuse([problem]);
   }
 

@@ -127,7 +127,7 @@ export async function verify(attachment: Attachment, local: LocalFile): Promise<
   try {
     await model.engine.render({ source: sourceOf(local), outputs: [], timeout: limits.timeout });
   } catch (error) {
-    // The engine's limits are no fault of a file that is only to be stored, such as a long screenshot.
+    // A file that gets no styles is stored even if it is over the engine's limits.
     if (!willBeDrawn && hasCode(error, 'IMAGE_TOO_LARGE')) return;
     // A machine that makes no styles need not have their programs.
     if (!hasCode(error, 'IMAGEMAGICK_MISSING', 'POPPLER_MISSING', 'FFMPEG_MISSING')) throw error;
