@@ -145,6 +145,7 @@ test('a WebM, Matroska or MP4 file is sound or video by its tracks, whatever it 
     [matroska('webm', SOUND, VIDEO), 'a.weba', 'video/webm webm', 'audio/webm'],
     [matroska('matroska', SOUND), 'a.mkv', 'audio/x-matroska mkv'],
     [mp4('isom', 'soun'), 'a.mp4', 'audio/mp4 mp4', 'video/mp4'],
+    [mp4('3gp4', 'soun'), 'memo.3gp', 'audio/3gpp 3gp', 'video/3gpp'],
     [mp4('isom', 'soun', 'vide'), 'a.m4a', 'video/mp4 mp4', 'audio/mp4'],
     [mp4('M4B ', 'soun', 'vide'), 'a.m4b', 'audio/mp4 m4b'],
   ]);

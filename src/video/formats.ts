@@ -22,6 +22,7 @@ export const VIDEO_TYPES: ReadonlyMap<string, string> = new Map([
 const SOUND_TYPES: ReadonlyMap<string, string> = new Map([
   ['audio/mpeg', 'mp3'],
   ['audio/mp4', 'mov'],
+  ['audio/3gpp', 'mov'],
   ['audio/aac', 'aac'],
   ['audio/x-aac', 'aac'],
   ['audio/webm', 'matroska'],

@@ -52,8 +52,8 @@ const SIGNED_EXTENSIONS = words('doc xls ppt');
 /** file-type lists these, but many files with them have no signature. */
 const LOOSE_EXTENSIONS = words('dat dmg stl sav it mts alias reg pgp shp');
 
-/** JPEG, GIF and WebP, for which file-type reads no further than the first bytes. */
-const SHOWN_BY_HEAD = /^(?:\xff\xd8\xff|GIF8|RIFF.{4}WEBP)/s;
+/** JPEG, PNG, GIF and WebP, which the first bytes are enough to tell. */
+const SHOWN_BY_HEAD = /^(?:\xff\xd8\xff|\x89PNG|GIF8|RIFF.{4}WEBP)/s;
 
 const PNG = { type: 'image/png', extension: 'png' };
 

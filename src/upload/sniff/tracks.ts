@@ -64,6 +64,7 @@ const CONTAINERS = [
   { container: MATROSKA, video: ['video/webm', 'webm'], audio: ['audio/webm', 'weba', 'webm'] },
   { container: MATROSKA, video: ['video/x-matroska', 'mkv'], audio: ['audio/x-matroska', 'mka', 'mkv'] },
   { container: MP4, video: ['video/mp4', 'mp4', 'm4v'], audio: ['audio/mp4', 'm4a', 'm4b', 'mp4'] },
+  { container: MP4, video: ['video/3gpp', '3gp'], audio: ['audio/3gpp', '3gp'] },
 ] as const;
 
 /** Real files list their tracks within a few dozen parts. */
