@@ -40,6 +40,21 @@ test('a relation that is left as raw text is warned of', async () => {
   const warned = once(process, 'warning');
   plain({ id: 1, map: null, twins: [{ id: 2, map: text }] }, Treasure);
   assert.match((await warned)[0].message, 'with: { twins: Model }');
+
+  const warnedAgain = once(process, 'warning');
+  plain({ id: 1, map: null, likes: [{ twin: { id: 2, map: text } }] }, Treasure);
+  assert.match((await warnedAgain)[0].message, "in 'likes'");
+});
+
+test('an empty left join needs no key, and plain data stays as it is', () => {
+  const { Treasure } = treasures({ map: {}, photos: { many: true } });
+  assert.equal(plain({ id: null, map: null, photos: null }, Treasure), { id: null, map: null, photos: [] });
+  const data = plain({ id: 1, map: text, photos: null }, Treasure);
+  assert.equal(plain(data, Treasure), data);
+  assert.throws(
+    () => plain({ map: text }, Treasure),
+    /A row of Treasure must be selected with its key, 'id'/,
+  );
 });
 
 test("a record needs no model, and its class's toJSON still hides columns", () => {

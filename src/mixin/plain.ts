@@ -1,7 +1,7 @@
 import { declarationOf, type ModelClass } from '../attachment/model/index.js';
 import { checkKeys, isObject } from '../check.js';
 import { invalidOption, StashError, warn } from '../errors.js';
-import { type FileJson, filesJson } from './json.js';
+import { type FileJson, filesJson, type UrlKind } from './json.js';
 import type { StyleNames } from './types.js';
 
 type StashClass = ModelClass & { readonly stashReflection: object };
@@ -39,7 +39,14 @@ type PlainIfRecord<T> = T extends StashRecord | readonly StashRecord[] ? Plain<T
 type StashRecord = { '~attachments'(): unknown };
 
 /** What the ORMs add to a record besides methods. */
-type Internal = 'errors' | 'isNew' | 'isNewRecord' | 'sequelize' | 'dataValues' | `${'_' | '~'}${string}`;
+type Internal =
+  | 'errors'
+  | 'isNew'
+  | 'isNewRecord'
+  | 'sequelize'
+  | 'dataValues'
+  | `_${'attributes' | 'creationAttributes' | 'model'}`
+  | `~${string}`;
 type Columns<T> = {
   [K in keyof T as K extends Internal ? never : T[K] extends (...args: never) => unknown ? never : K]: T[K];
 };
@@ -86,8 +93,8 @@ function convert(value: unknown, options: PlainOptions, parents: readonly unknow
     throw invalidOption("plain()'s row", 'an object or a list (is an await missing?)', typeof value);
   }
   const { model, with: relations = {}, signed } = options;
-  const record = isRecord(value) ? value : model && recordOf(model, value);
-  const files = record ? filesJson(record, signed ? 'signed' : 'versioned') : {};
+  const kind = signed ? 'signed' : 'versioned';
+  const files = isRecord(value) ? filesJson(value, kind) : model ? filesOfRow(model, value, kind) : {};
   // A class's own toJSON may hide columns, such as a password's hash.
   const fields: Row = typeof value.toJSON === 'function' ? value.toJSON() : value;
 
@@ -114,25 +121,38 @@ const isRecord = (value: unknown) =>
   declarationOf(value.constructor) !== undefined;
 const holdsRecords = (value: unknown) => (Array.isArray(value) ? value.some(isRecord) : isRecord(value));
 
-function recordOf(Model: StashClass, row: Row): object | undefined {
+function filesOfRow(Model: StashClass, row: Row, kind: UrlKind): Row {
   const attachments = Model.stashReflection;
-  if (!Object.keys(attachments).some((attr) => row[attr] !== undefined)) return undefined;
+  const selected = Object.entries(attachments).filter(([attr]) => row[attr] !== undefined);
+  // These need no key, which a left join that found no row does not have.
+  if (selected.every(([attr]) => row[attr] === null || isJson(row[attr]))) {
+    return Object.fromEntries(selected.map(([attr, { many }]) => [attr, row[attr] ?? (many ? [] : null)]));
+  }
   if (!('from' in Model && typeof Model.from === 'function')) {
     throw invalidOption(`A row of ${Model.name}`, 'one of its records, so query without `raw`', row);
   }
   // A relation or a computed field may be named like one of the record's methods.
   const isColumn = ([name]: [string, unknown]) =>
     Object.hasOwn(attachments, name) || !(name in Model.prototype);
-  return Model.from(Object.fromEntries(Object.entries(row).filter(isColumn)));
+  return filesJson(Model.from(Object.fromEntries(Object.entries(row).filter(isColumn))), kind);
+}
+
+/** True for an attachment that has been through `plain` already. */
+const isJson = (value: unknown) =>
+  [value].flat().every((file) => isObject(file) && 'url' in file && 'styles' in file);
+
+/** Looks into the first row of each relation, down to `depth` levels. */
+function holdsColumnText(field: unknown, depth: number): boolean {
+  if (typeof field === 'string') return COLUMN_TEXT.test(field);
+  const related = Array.isArray(field) ? field[0] : field;
+  if (!depth || !isObject(related) || ArrayBuffer.isView(related)) return false;
+  return Object.values(related).some((each) => holdsColumnText(each, depth - 1));
 }
 
 /** Only a warning, since a visitor could type such text into any column. */
 function warnOfColumnText(name: string, field: unknown, model?: StashClass): void {
-  const isColumnText = (each: unknown) => typeof each === 'string' && COLUMN_TEXT.test(each);
-  const related = Array.isArray(field) ? field[0] : field;
-  const isRow = isObject(related) && !ArrayBuffer.isView(related);
-  const isMissed = isRow ? Object.values(related).some(isColumnText) : !model && isColumnText(field);
-  if (!isMissed || warnedOf.has(name)) return;
+  const isRow = typeof field !== 'string';
+  if (warnedOf.has(name) || (model && !isRow) || !holdsColumnText(field, 3)) return;
   warnedOf.add(name);
   const fix = isRow ? `plain(row, { model, with: { ${name}: Model } })` : 'plain(row, Model)';
   warn(

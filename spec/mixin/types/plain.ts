@@ -10,6 +10,7 @@ const users = pgTable('users', {
   id: serial().primaryKey(),
   createdAt: timestamp().notNull(),
   avatar: text(),
+  _version: integer(),
 });
 const posts = pgTable('posts', { id: serial().primaryKey(), authorId: integer(), photos: text() });
 const ofUsers = relations(users, ({ many }) => ({ posts: many(posts) }));
@@ -47,6 +48,7 @@ plain(await db.query.users.findFirst(), User).id;
 
 const record = User.new();
 plain(record).createdAt satisfies Date;
+plain(record)._version satisfies number | null;
 plain(record).avatar?.styles['thumb.webp'];
 // @ts-expect-error plain data has no methods
 plain(record).save;

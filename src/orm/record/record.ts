@@ -68,7 +68,8 @@ export function recordClass<Selected, Values, Handle extends object>(
     }
 
     static from(row: Row) {
-      if (row?.[key] == null) throw invalidOption("from()'s row", `selected with its key, ${show(key)}`, row);
+      if (row?.[key] == null)
+        throw invalidOption(`A row of ${this.name}`, `selected with its key, ${show(key)}`, row);
       const record = new this();
       record.#columns.load(row);
       return noteTenant(record);
