@@ -100,6 +100,39 @@ for (const dialect of dialects.filter((each) => each !== 'mysql')) {
   });
 }
 
+if (dialects.includes('postgres')) {
+  test('a transaction that a helper began is refused once it is used, and never hangs or goes unnoticed', async () => {
+    // The trigger stands in for five seconds of waiting for a lock.
+    const timesOut = `create function time_out() returns trigger language plpgsql as $$ begin
+        if current_setting('lock_timeout') = '5s' then raise lock_not_available; end if; return new; end $$;
+      create trigger time_out before update on treasures for each row execute function time_out()`;
+    const { db, Treasure, sql: read } = await setUp('postgres', [timesOut], { poolSize: 3 });
+    const record = await Treasure.create({ name: 'a' });
+    const begin = async () => {
+      await null;
+      return db.startTransaction().execute();
+    };
+    const warnings = [];
+    const onWarning = ({ code }) => warnings.push(code);
+    process.on('warning', onWarning);
+    closing(() => process.off('warning', onWarning));
+
+    const used = await begin();
+    await used.updateTable('treasures').set({ name: 'b' }).execute();
+    await failure('FOREIGN_TRANSACTION', Treasure.create({ map: one() }));
+    await used.rollback().execute();
+
+    const unused = await begin();
+    await Treasure.create({ name: 'alone' });
+    const blocked = [record.update({ name: 'c' }), record.addFiles('photos', [one()])];
+    await Promise.all(blocked.map((write) => failure('FOREIGN_TRANSACTION', write)));
+    assert.equal(warnings, []);
+    await unused.rollback().execute();
+    assert.equal(await read('select name from treasures order by id'), [{ name: 'a' }, { name: 'alone' }]);
+    assert.equal(warnings, ['FOREIGN_TRANSACTION']);
+  });
+}
+
 test("on SQLite another request's save waits for a lent connection, and a second transaction is refused", async () => {
   const { db, Treasure, files } = await setUp('sqlite');
   const [started, released] = [gate(), gate()];

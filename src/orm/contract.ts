@@ -44,9 +44,10 @@ export interface Database<Handle> {
   beforeBegin(on?: Handle): Promise<void>;
   /**
    * For a transaction that cannot be joined. While it is open, writes that follow in the caller's async function
-   * throw `error`. So do reads, if there is only one connection.
+   * throw `error`. So do reads, if there is only one connection. Call the result wherever the transaction is
+   * used, and the same holds from there.
    */
-  refuseFromHere(isOpen: () => boolean, error: () => Error): void;
+  refuseFromHere(isOpen: () => boolean, error: () => Error): () => void;
   /**
    * For a transaction that is followed, but has no callback. While it is open, records from outside it cannot be
    * written at once in the rest of the caller's async function. The error ends with `fix`.

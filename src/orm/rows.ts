@@ -96,7 +96,7 @@ export class Rows<Handle extends object> extends Queries<Handle> {
       const scope = joining ? this.db.current(joining) : this.db.ambient();
       let isLocked = false;
       try {
-        return await this.db.within(scope, async (on) => {
+        return await this.db[joining ? 'writing' : 'within'](scope, async (on) => {
           const values = await this.asTenant(on, () => this.#lockRowAndId(id, on, !scope));
           isLocked = true;
           const update = (row: Row) =>

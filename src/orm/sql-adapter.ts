@@ -66,6 +66,7 @@ export function sqlAdapter<Handle extends object, R extends object>(
     if (transaction) scope?.enlist(record);
     if (scope) return scope.hold(() => scope.during(() => work(rows, scope)));
     rows.db.foreign.check();
+    rows.db.foreign.noteWrite();
     return work(rows);
   }
 
@@ -110,7 +111,11 @@ export function sqlAdapter<Handle extends object, R extends object>(
       const scope = current(record);
       await (scope ? scope.afterwards(work) : work(true));
     },
-    track: (record, work) => current(record)?.track(work) ?? work,
+    track(record, work) {
+      const scope = current(record);
+      if (!scope) rowsOf(record.constructor).db.foreign.noteWrite();
+      return scope?.track(work) ?? work;
+    },
 
     saveRow: async (record, statement, { transaction, change: staged, isNew, isUnchanged } = {}) =>
       joining(record, transaction, async (rows, scope) => {
@@ -210,7 +215,8 @@ function commit<Handle extends object>(
   // A savepoint undoes the write if a later step fails, even when the caller goes on to commit. A write with
   // no files needs none, but waits its turn so that it does not land in another save's.
   const start = async () => {
-    if (!change.isEmpty || (!scope && rows.settings)) return db.within(scope, run);
+    const needsSettings = rows.settings || (db.dialect === 'postgres' && db.foreign.open);
+    if (!change.isEmpty || (!scope && needsSettings)) return db.writing(scope, run);
     return scope?.nest(run) ?? db.alone(run);
   };
   const written = start().catch(failed);

@@ -38,11 +38,12 @@ const EXECUTE: Record<string, (db: Db, builder: Builder, from: UntypedDb) => Bui
   startTransaction: (db, builder) => () => {
     let state = { isCommitted: false, isRolledBack: false };
     const isOpen = () => !state.isCommitted && !state.isRolledBack;
-    db.refuseFromHere(isOpen, () => foreignTransaction('db.startTransaction()', FIX));
+    const refuse = db.refuseFromHere(isOpen, () => foreignTransaction('db.startTransaction()', FIX));
     return builder.execute().then(
       (trx) => {
-        state = trx as typeof state;
-        return trx;
+        const watched = watchUse(trx as UntypedDb, refuse);
+        state = watched as unknown as typeof state;
+        return watched;
       },
       (error) => {
         state.isRolledBack = true;
@@ -119,6 +120,25 @@ async function refusing<T>(db: Db, what: string, work: () => Promise<T>, fix = F
   } finally {
     isOpen = false;
   }
+}
+
+/** Calls `onUse` at each query of a transaction, and at its end. A helper function may have passed it on. */
+function watchUse(trx: UntypedDb, onUse: () => void): UntypedDb {
+  const watched = trx.withPlugin({
+    transformQuery({ node }) {
+      onUse();
+      return node;
+    },
+    transformResult: async ({ result }) => result,
+  });
+  for (const name of ['commit', 'rollback']) {
+    const end = Reflect.get(watched, name).bind(watched);
+    Reflect.set(watched, name, () => {
+      onUse();
+      return end();
+    });
+  }
+  return watched;
 }
 
 /** Refuses model calls between a raw BEGIN on a connection and its COMMIT or ROLLBACK. */

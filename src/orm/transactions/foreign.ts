@@ -1,5 +1,5 @@
 import { setTimeout } from 'node:timers/promises';
-import { StashError } from '../../errors.js';
+import { hasCode, StashError, warn } from '../../errors.js';
 import type { Begin } from '../contract.js';
 import { enter, type Frame, framesOf } from './context.js';
 
@@ -17,7 +17,8 @@ export function foreignTransaction(what: string, fix: string): StashError {
 export class ForeignTransactions {
   #all: Foreign[] = [];
 
-  add(isOpen: () => boolean, error: () => Error): void {
+  /** Returns a function that marks its own caller as inside the transaction too. */
+  add(isOpen: () => boolean, error: () => Error): () => void {
     const frame = {
       owner: this,
       error,
@@ -26,7 +27,43 @@ export class ForeignTransactions {
       },
     };
     this.#all = [...this.#all.filter((each) => each.isOpen), frame];
-    enter(frame);
+    const mark = () => {
+      if (framesOf(this).includes(frame)) return;
+      if (framesOf(frame).length) {
+        const message = 'A save was committed on its own, outside the transaction that its caller holds.';
+        warn(new StashError('FOREIGN_TRANSACTION', `${message} ${error().message}`));
+      }
+      enter(frame);
+    };
+    mark();
+    return mark;
+  }
+
+  /** Any one that is open. If a helper function began it, it looks like another request's until it is used. */
+  get open(): Foreign | undefined {
+    return this.#all.find(({ isOpen }) => isOpen);
+  }
+
+  /** Call it synchronously at a write, so that the caller is warned if it then uses one that is open now. */
+  noteWrite(): void {
+    for (const owner of this.#all.filter((each) => each.isOpen && !framesOf(each).length)) {
+      enter({
+        owner,
+        get isOpen() {
+          return owner.isOpen;
+        },
+      });
+    }
+  }
+
+  /** For a write in a new transaction of PostgreSQL, which would wait for ever for a row that its caller has locked. */
+  async limitLockWait<T>(run: (statement: string) => Promise<unknown>, write: () => Promise<T>): Promise<T> {
+    const holder = this.open;
+    if (!holder) return write();
+    await run(`set local lock_timeout = ${MAX_WAIT}`);
+    return write().catch((error) => {
+      throw hasCode(error, '55P03') ? holder.error() : error;
+    });
   }
 
   /** Throws if the caller is inside one. */
@@ -35,13 +72,10 @@ export class ForeignTransactions {
     if (inside) throw inside.error();
   }
 
-  /**
-   * For a database with one connection. The wait has a limit, since a transaction that was begun in a helper
-   * function looks like another request's, and would never end.
-   */
+  /** For a database with one connection. The wait has a limit, since the caller itself may hold it. */
   waitForConnection(): Promise<void> | undefined {
     this.check();
-    const holder = this.#all.find(({ isOpen }) => isOpen);
+    const holder = this.open;
     return holder && waitFor(holder);
   }
 }

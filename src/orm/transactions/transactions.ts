@@ -67,8 +67,8 @@ export class Transactions<Handle extends object> implements Database<Handle> {
     if (this.dialect === 'postgres') await this.settings.readDefaults(on);
   }
 
-  refuseFromHere(isOpen: () => boolean, error: () => Error): void {
-    this.foreign.add(isOpen, error);
+  refuseFromHere(isOpen: () => boolean, error: () => Error): () => void {
+    return this.foreign.add(isOpen, error);
   }
 
   beganByHand(isOpen: () => boolean, fix: string): void {
@@ -84,6 +84,17 @@ export class Transactions<Handle extends object> implements Database<Handle> {
     if (!scope) return this.#begin(work);
     if (scope.isFollowed) return scope.nest(work);
     return scope.nest(work, (run) => this.#statements.savepoint(scope, run));
+  }
+
+  /** Like `within`, for a write that may have to wait for a row's lock. */
+  writing<T>(scope: Scope<Handle> | undefined, work: Work<Handle, T>): Promise<T> {
+    if (scope || this.dialect !== 'postgres') return this.within(scope, work);
+    return this.#begin((on) =>
+      this.foreign.limitLockWait(
+        (statement) => this.driver.run(statement, on),
+        () => work(on),
+      ),
+    );
   }
 
   /** For queries that need no transaction, and have none. */
