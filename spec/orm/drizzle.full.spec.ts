@@ -1,7 +1,7 @@
 import { eq, sql } from 'drizzle-orm';
 import { drizzle as mysql } from 'drizzle-orm/mysql2';
 import { drizzle } from 'drizzle-orm/node-postgres';
-import { bigserial, pgTable, text, uuid } from 'drizzle-orm/pg-core';
+import { bigserial, jsonb, pgTable, text, uuid } from 'drizzle-orm/pg-core';
 import mysql2 from 'mysql2/promise';
 import pg from 'pg';
 import { fromBase64, memory, stash } from 'stash-magic';
@@ -123,6 +123,19 @@ test('a uuid key and columns with names of their own', async () => {
     await (await Treasure.find(code)).update({ map: textFile('two') });
   });
   assert.equal(await contents(storage), { [`Treasure/${code}/map.txt`]: 'two' });
+});
+
+test('a jsonb column holds an object, and one that holds a JSON string is still read', async () => {
+  const table = pgTable('chests', { id: bigserial({ mode: 'number' }).primaryKey(), map: jsonb() });
+  const { db, Treasure } = await setUp(
+    'postgres',
+    table,
+    'create table chests (id bigserial primary key, map jsonb)',
+  );
+  await Treasure.create({ map: textFile('one') });
+  assert.equal((await runOn(db, "select map->>'name' as name from chests")).rows, [{ name: 'map.txt' }]);
+  await runOn(db, 'update chests set map = to_jsonb(map::text)');
+  assert.is((await Treasure.find(1)).map.size, 3);
 });
 
 test('a bigint key beyond the safe integers', async () => {

@@ -59,6 +59,12 @@ test('a record learns its @updatedAt', async () => {
   assert.equal(log.changed, (await prisma.log.findFirst()).changed);
 });
 
+test('a Json field holds an object', async () => {
+  const { prisma, define } = await setUp({}, 'create table "Crate" (id integer primary key, map jsonb)');
+  await define(model(prisma, 'crate')).create({ id: 1, map: textFile('one') });
+  assert.is(await prisma.crate.count({ where: { map: { path: ['name'], equals: 'map.txt' } } }), 1);
+});
+
 test('a model with @@schema', async () => {
   const folder = workFolder(installed);
   const schema = schemaFor('postgres').replace(

@@ -34,6 +34,10 @@ model Log {
   photos  String?
   changed DateTime @updatedAt
 }
+model Crate {
+  id  Int   @id
+  map Json?
+}
 model SeaChest {
   code String  @id @default(uuid()) @map("chest_code") ${dialect === 'postgres' ? '@db.Uuid' : ''}
   map  String? @map("map_data")

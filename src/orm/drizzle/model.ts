@@ -91,10 +91,14 @@ function uncached<Query extends { $withCache?(config: false): unknown }>(query: 
 /** In Drizzle's own insert or update, a driver would write a `File` as `{}`, and a `Buffer` as its bytes. */
 function refuseFiles(column: Column, table: string, attr: string): void {
   const plain = column.mapToDriverValue.bind(column);
+  const isJson = /Json/.test(column.columnType);
   column.mapToDriverValue = (value) => {
     const isFile =
       ArrayBuffer.isView(value) || ['arrayBuffer', 'pipe', 'getReader'].some((name) => name in Object(value));
     if (isFile) throw bypassed({ name: table }, attr, "Drizzle's own query", 'Save it through the model.');
-    return plain(value);
+    // A JSON column would store the text as one JSON string.
+    return plain(
+      isJson && typeof value === 'string' && /^\[?\{"name":/.test(value) ? JSON.parse(value) : value,
+    );
   };
 }

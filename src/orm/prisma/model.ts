@@ -39,6 +39,17 @@ function tableOf(client: UntypedClient, name: string, key: string): RecordTable<
   const rows = async (on?: UntypedClient): Promise<Delegate> =>
     Reflect.get(await withExtensionsOf(client, on), name);
 
+  const isJson = (name: string) => fields.some((field) => field.name === name && field.type === 'Json');
+  let jsonAttrs: string[] = [];
+  // A Json field would store an attachment's text as one JSON string.
+  const parsing = (values: Row) =>
+    Object.fromEntries(
+      Object.entries(values).map(([name, value]) => [
+        name,
+        jsonAttrs.includes(name) && typeof value === 'string' ? JSON.parse(value) : value,
+      ]),
+    );
+
   async function find(args: object, on?: UntypedClient): Promise<Row[]> {
     const query = (await rows(on)).findMany(args);
     // The read replicas extension sends every transaction to the primary.
@@ -51,6 +62,9 @@ function tableOf(client: UntypedClient, name: string, key: string): RecordTable<
     name: table,
     keyColumn,
     keyType: keyField.type,
+    install(attrs) {
+      jsonAttrs = [...jsonAttrs, ...attrs.filter(isJson)];
+    },
 
     async select({ operator, id, limit, lock }, on) {
       const where = id === undefined ? {} : { [key]: { [OPERATORS[operator]]: id } };
@@ -63,10 +77,10 @@ function tableOf(client: UntypedClient, name: string, key: string): RecordTable<
       // The raw texts win: an extension or `omit` may hide them, and MySQL's plain reads see a snapshot.
       return locked.length === 1 ? [{ ...(await find(args, on))[0], ...locked[0] }] : locked;
     },
-    insert: async (data, on) => (await rows(on)).create({ data }),
+    insert: async (data, on) => (await rows(on)).create({ data: parsing(data) }),
     async update(id, data, on) {
       const where = { [key]: id };
-      const { count } = await (await rows(on)).updateMany({ where, data });
+      const { count } = await (await rows(on)).updateMany({ where, data: parsing(data) });
       if (!count || !automatic.length) return count > 0;
       const select = Object.fromEntries(automatic.map((field) => [field, true]));
       return (await find({ where, select }, on))[0] ?? true;
