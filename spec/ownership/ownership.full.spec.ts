@@ -1,7 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
+import { Readable } from 'node:stream';
 import { disk, memory, regenerate, stash, withTenant } from 'stash-magic';
 import { databaseStorage, databaseStorageMigration, transaction } from 'stash-magic/kysely';
+import { importFiles } from 'stash-magic/maintenance';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { modelOf } from '../../src/attachment/model/index.js';
@@ -315,6 +317,7 @@ test('a path, a bucket URL and an inline image count as plain URLs, and other te
   const urlOf = (map) => JSON.parse(JSON.stringify(Treasure.from({ id: 1, map }))).map.url;
   for (const url of [
     'a.jpg',
+    'uploads/3fa9c1',
     'uploads/a b.jpeg?v=1',
     '//cdn.test/a',
     's3://bucket/a',
@@ -328,6 +331,39 @@ test('a path, a bucket URL and an inline image count as plain URLs, and other te
     'none',
   ])
     await failure('COLUMN_UNREADABLE', () => urlOf(text));
+});
+
+test('a list of URLs is listed in JSON, and imported whole or not at all', async () => {
+  const { declare, sqlite } = world();
+  const Treasure = declare('Treasure', { photos: { many: true } });
+  const from = memory();
+  const put = (name) => from.put(name, Readable.from([Buffer.from(name)]), { type: 'text/plain' });
+  const importAll = () => importFiles(Treasure, { attr: 'photos', urls: true, from });
+  sqlite.prepare('insert into treasures (photos) values (?)').run('["/a.txt", " /b.txt\\n"]');
+  await put('a.txt');
+  assert.equal((await importAll()).missing, [{ id: 1, path: 'b.txt' }]);
+  const record = await Treasure.find(1);
+  assert.equal(
+    record.toJSON().photos.map(({ name }) => name),
+    ['a.txt', 'b.txt'],
+  );
+  assert.match(record.fileField('photos'), 'a.txt');
+  await put('b.txt');
+  assert.is((await importAll()).done, 1);
+  await record.reload();
+  assert.equal(await Promise.all(record.photos.map((item) => read(record, item))), ['a.txt', 'b.txt']);
+});
+
+test('once a storage has refused to publish, later saves fail before their row is written', async () => {
+  const { declare, storage } = world(Object.assign(memory(), { check: async () => {} }));
+  const Treasure = declare('Treasure');
+  await Treasure.create({ map: note('one') });
+  storage.move = storage.check = () => Promise.reject(Object.assign(new Error('denied'), { code: 'DENIED' }));
+  await warningsDuring(async () => {
+    await failure('SETTLE_FAILED', Treasure.create({ map: note('two') }));
+    await failure('DENIED', Treasure.create({ map: note('three') }));
+  });
+  assert.is(await Treasure.find(3), null);
 });
 
 test('retries of a stuck stage back off', async () => {

@@ -1,6 +1,7 @@
 import { posix } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
 import type { Id, Row } from '../attachment/format/index.js';
-import { plainUrlIn } from '../attachment/format/index.js';
+import { plainUrlIn, plainUrlsIn } from '../attachment/format/index.js';
 import type { ModelClass } from '../attachment/model/index.js';
 import { modelOf, type StashModel } from '../attachment/model/index.js';
 import { type Attacher, add, clear } from '../attachment/record/index.js';
@@ -72,12 +73,19 @@ export async function importFiles(Model: ModelClass, options: ImportOptions): Pr
   }
 
   const result = await runBatch([model], options, (attacher) => {
-    const old = column === attr ? attacher.foreignUrl : oldValue(model, attacher.record, column);
+    const old =
+      column === attr ? attacher.foreignUrl && attacher.raw : oldValue(model, attacher.record, column);
     if (!old) return column === attr && attacher.stored.length ? [null] : [];
     const importFile = async () => {
-      const upload = await uploadFor(attacher, String(old));
-      if (upload && !dryRun) await store(attacher, upload);
-      return upload !== undefined;
+      const urls = template ? [] : plainUrlsIn(old);
+      if (urls.length > 1 && !attacher.attachment.many)
+        throw invalidOption(column, 'one URL, unless the attachment declares many: true', old);
+      const uploads: (Upload | undefined)[] = [];
+      for (const each of urls.length ? urls : [String(old)]) uploads.push(await uploadFor(attacher, each));
+      // A list is imported whole or not at all, since its URLs are overwritten.
+      if (uploads.includes(undefined)) return false;
+      if (!dryRun) await store(attacher, uploads);
+      return true;
     };
     return [column !== attr && attacher.stored.length ? null : importFile];
   });
@@ -86,13 +94,16 @@ export async function importFiles(Model: ModelClass, options: ImportOptions): Pr
 }
 
 /** The column is checked under the row's lock, so a change that the application made meanwhile stays. */
-async function store(attacher: Attacher, upload: Upload): Promise<void> {
-  const { attachment, savedId: id, foreignUrl } = attacher;
+async function store(attacher: Attacher, uploads: (Upload | undefined)[]): Promise<void> {
+  const { attachment, savedId: id, foreignUrl, raw } = attacher;
   const checkUnchanged = (row: Row) => {
-    const isSame = foreignUrl ? row[attachment.attr] === foreignUrl : !attachment.filesIn(row, id).length;
+    const isSame = foreignUrl
+      ? isDeepStrictEqual(row[attachment.attr], raw)
+      : !attachment.filesIn(row, id).length;
     if (!isSame) throw attachment.replaced(id);
   };
-  const settle = await writeEdits(attacher, [clear(), ...add(attachment, upload)], checkUnchanged);
+  const added = uploads.flatMap((upload) => add(attachment, upload));
+  const settle = await writeEdits(attacher, [clear(), ...added], checkUnchanged);
   await settle();
 }
 

@@ -1,5 +1,5 @@
 import { fileUrl } from '../attachment/access/index.js';
-import { type FileInfo, fileInfo } from '../attachment/format/index.js';
+import { type FileInfo, fileInfo, plainUrlsIn } from '../attachment/format/index.js';
 import { type Attacher, attachersOf, type FileEntry } from '../attachment/record/index.js';
 import { foreignFile } from '../html/foreign.js';
 import { imageFacts } from '../html/image/facts.js';
@@ -27,7 +27,7 @@ export function filesJson(
     .map((attacher) => {
       const { foreignUrl, files: entries } = shownFiles(attacher);
       const files = foreignUrl
-        ? [foreignJson(attacher, foreignUrl, kind)]
+        ? plainUrlsIn(attacher.raw).map((url) => foreignJson(attacher, url, kind))
         : entries.map((file) => fileJson(attacher, file, kind));
       return [attacher.attachment.attr, attacher.attachment.many ? files : (files[0] ?? null)];
     });

@@ -51,14 +51,23 @@ function textOf(file: StoredFile): string {
 const PLAIN_URLS = [
   /^(?:(?:https?|s3|gs):\/)?\/[^\p{Cc}]+$/iu,
   /^data:image\/(?:png|jpeg|gif|webp|avif);base64,[\w+/=]+$/i,
-  // A relative path, which only its extension tells from other text.
+  // A relative path, which only a folder or an extension tells from other text.
+  /^[\w-]+(?:\/[\w%@-][\w%@.-]*)+$/,
   /^[^\p{Cc}{}[\]"':?#]+\.[a-z][a-z\d]{1,4}(?:[?#][^\p{Cc}]*)?$/iu,
 ];
 
-/** The URL in a column that was filled before the library was added to it. */
-export function plainUrlIn(value: unknown): string | undefined {
-  return isText(value) && PLAIN_URLS.some((pattern) => pattern.test(value)) ? value : undefined;
+/** The URL, or the JSON list of URLs, in a column that was filled before the library was added to it. */
+export function plainUrlsIn(value: unknown): string[] {
+  const isUrl = (each: unknown) => isText(each) && PLAIN_URLS.some((pattern) => pattern.test(each.trim()));
+  try {
+    const list = [isText(value) && /^\s*\[\s*"/.test(value) ? JSON.parse(value) : value].flat();
+    return list.every(isUrl) ? list.map((url) => url.trim()) : [];
+  } catch {
+    return [];
+  }
 }
+
+export const plainUrlIn = (value: unknown): string | undefined => plainUrlsIn(value)[0];
 
 /** Takes text, or what a driver has parsed from a JSON column. Throws a plain reason if it cannot be read. */
 export function decodeColumn(value: unknown, many: boolean): StoredFile[] {

@@ -1,4 +1,11 @@
-export { decodeColumn, encodeColumn, fitOriginalName, isRubyColumn, plainUrlIn } from './column.js';
+export {
+  decodeColumn,
+  encodeColumn,
+  fitOriginalName,
+  isRubyColumn,
+  plainUrlIn,
+  plainUrlsIn,
+} from './column.js';
 export {
   EDITABLE,
   type FileData,

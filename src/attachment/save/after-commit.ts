@@ -9,7 +9,7 @@ import type { Draft } from './draft.js';
 import { lockedFiles } from './placement.js';
 import { recoverSoon } from './recover.js';
 import { savedUpload } from './saved-upload.js';
-import type { StagedFile } from './staged-file.js';
+import { forgetStorageCheck, type StagedFile } from './staged-file.js';
 
 export type FollowUp = () => Promise<void>;
 
@@ -29,6 +29,7 @@ export async function settleDrafts(
     // Under row-level security no deletion can be confirmed, and files that stay are no loss.
     if (drafts[0]?.deletes && hasCode(cause, 'ROW_HIDDEN')) return warn(cause);
     recoverSoon(model);
+    for (const { attacher } of drafts) forgetStorageCheck(attacher.attachment);
     const state = isCommitted ? 'was written, but its files are not in place yet' : 'was not changed';
     throw new StashError(
       'SETTLE_FAILED',

@@ -130,6 +130,9 @@ export async function checkStorage(attachment: Attachment): Promise<void> {
   checked.set(attachment, storage);
 }
 
+/** After a failure to publish, the next save checks the storage again before it writes its row. */
+export const forgetStorageCheck = (attachment: Attachment): boolean => checked.delete(attachment);
+
 /** Whether a file's own save has yet to settle, and so to run `afterStash`. */
 async function isUnsettledUpload(attachment: Attachment, file: StoredFile): Promise<boolean> {
   const stage = Stage.of(attachment, file);
