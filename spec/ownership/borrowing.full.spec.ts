@@ -1,9 +1,13 @@
-import { doctor, withTenant } from 'stash-magic';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { doctor, memory, withTenant } from 'stash-magic';
+import { transaction } from 'stash-magic/kysely';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { warningsDuring } from '../guarantees/harness/install.js';
 import { failure } from '../support/treasures.js';
-import { note, read, styles, world } from './world.js';
+import { COLUMNS, note, read, styles, world } from './world.js';
 
 const HASHED = 'files/:hash/:style.:extension';
 const COPY = 'insert into treasures (map) select map from treasures where id = 1';
@@ -34,6 +38,58 @@ for (const layout of [undefined, ':model/:attr/:id/:style.:extension']) {
     assert.equal(await both(await Treasure.find(1)), ['other', 'OTHER']);
   });
 }
+
+test("a copy in another table does not read its source's next upload", async () => {
+  const { declare, sqlite } = world();
+  const source = await declare('Treasure').create({ map: note('shared') });
+  sqlite.exec(`create table archive ${COLUMNS}; insert into archive select * from treasures`);
+  const copy = await declare('Archive', undefined, { table: 'archive' }).find(1);
+  assert.equal(await both(copy), ['shared', 'SHARED']);
+  await source.update({ map: note('a secret') });
+  for (const style of [undefined, 'loud.txt']) await failure('FILE_MISSING', copy.openFile('map', style));
+});
+
+test('a row whose id changed in the transaction of its upload gets its file from the trash', async () => {
+  const { declare, db } = world();
+  const Treasure = declare('Treasure');
+  await warningsDuring(() =>
+    transaction(db, async (trx) => {
+      await Treasure.create({ map: note('first') });
+      await trx.updateTable('treasures').set({ id: 5 }).execute();
+    }),
+  );
+  assert.ok((await doctor(Treasure, { fix: true })).ok);
+  assert.equal(await both(await Treasure.find(5)), ['first', 'FIRST']);
+});
+
+test("doctor puts back a row's own file, not a later one of that size from the other database", async () => {
+  const [storage, folder] = [memory(), mkdtempSync(join(tmpdir(), 'stash-databases-'))];
+  const [Dev, Test] = ['dev', 'test'].map((name) => world(storage, join(folder, name)).declare('Treasure'));
+  await warningsDuring(async () => {
+    const own = await Dev.create({ map: note('aaa') });
+    for (const destroys of [false, true]) {
+      const other = await Test.create({ id: 1, map: note('bbb') });
+      await other.update({ map: note('ccc') });
+      if (destroys) await other.destroy();
+      await doctor(Dev, { fix: true });
+      assert.equal(await both(own), ['aaa', 'AAA']);
+      if (!destroys) await other.destroy().then(() => doctor(Dev, { fix: true }));
+    }
+  }).finally(() => rmSync(folder, { recursive: true }));
+});
+
+test("a parent class refuses to copy a subclass's column, and deletes its files with the row", async () => {
+  const { declare, keys } = world();
+  const Treasure = declare('Treasure');
+  const Gold = declare('Gold', { map: {}, chart: { styles, layout: 'immutable' } });
+  await Gold.create({ map: note('map'), chart: note('chart') });
+  const record = await Treasure.find(1);
+  await failure('ATTACHMENT_BYPASSED', Treasure.duplicate(record));
+  await failure('ATTACHMENT_BYPASSED', Treasure.create({ ...record, id: undefined }));
+  await (await Treasure.duplicate(record, { chart: null })).destroy();
+  await record.destroy();
+  assert.equal(await keys(), []);
+});
 
 /** A row as release 0.1 wrote it, and a copy of that. */
 async function copiedOldRow() {

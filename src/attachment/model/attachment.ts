@@ -9,7 +9,6 @@ import {
   decodeColumn,
   encodeColumn,
   expandLayout,
-  fileInfo,
   findUpload,
   lacksId,
   layoutKey,
@@ -22,7 +21,7 @@ import {
   stemOf,
 } from '../format/index.js';
 import { describeProblem, type Problem, type ValidationIssue } from './messages.js';
-import type { AttachmentOptions, ColumnSource } from './options.js';
+import { type AttachmentOptions, factOf } from './options.js';
 import type { ModelSettings } from './settings.js';
 import { compileStyles, hashPlans, type Plan, planStyle, type Style } from './styles.js';
 
@@ -42,7 +41,7 @@ export class Attachment {
   readonly options: AttachmentOptions;
   readonly many: boolean;
   readonly limits: typeof DEFAULT_LIMITS;
-  /** Work on a gallery reads the same text again for each of its files. */
+  /** A cache, since work on a gallery reads the same text for each file. Compare files with `sameUpload`. */
   #last: { text: string | null; files: readonly StoredFile[] } = { text: null, files: [] };
 
   constructor(
@@ -246,10 +245,4 @@ export class Attachment {
 /** A row from elsewhere holds whatever type the browser claimed, such as image/pjpeg, so its name counts too. */
 function typesOf({ type, name, token }: StoredFile): string[] {
   return token ? [type] : [type, typeOfName(name)];
-}
-
-function factOf(file: StoredFile, source: ColumnSource): unknown {
-  const info = fileInfo(file);
-  if (typeof source === 'function') return source(info);
-  return source.startsWith('exif.') ? info.exif?.[source.slice('exif.'.length)] : Reflect.get(info, source);
 }

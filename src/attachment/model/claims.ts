@@ -53,7 +53,11 @@ export function forgetClaims({ attachments }: StashModel): void {
 
 /** False for a file that the row only borrows, having been copied from the row that it was stored for. */
 export async function isOwnFile(attachment: Attachment, id: Id, file: StoredFile): Promise<boolean> {
-  if ((recordedId(file) ?? String(id)) !== String(id)) return false;
+  return (recordedId(file) ?? String(id)) === String(id) && isOwnFolder(attachment, file);
+}
+
+/** False for a file in the folder of another table or tenant. */
+export async function isOwnFolder(attachment: Attachment, file: StoredFile): Promise<boolean> {
   const { model, storage } = attachment;
   const folder = attachment.modelFolderOf(file);
   const { tenant } = splitFolder(folder);

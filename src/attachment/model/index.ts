@@ -1,7 +1,15 @@
 export type { Adapter, LockedRow, ModelClass } from './adapter.js';
 export { Attachment, type StashModel } from './attachment.js';
 export { checkDeclaration } from './check-options.js';
-export { claimFolder, fileBorrowed, forgetClaims, hasClaimed, isClaimed, isOwnFile } from './claims.js';
+export {
+  claimFolder,
+  fileBorrowed,
+  forgetClaims,
+  hasClaimed,
+  isClaimed,
+  isOwnFile,
+  isOwnFolder,
+} from './claims.js';
 export { databaseHashOf, findModel, referenceTo, tableHashOf, warnIfMinified } from './identity.js';
 export {
   describeProblem,
@@ -43,9 +51,7 @@ export {
 export { styleName, styleStatus } from './style-status.js';
 export {
   builtStyle,
-  hashPlans,
   imageFormat,
-  onDemandStyle,
   type Plan,
   posterTime,
   type Style,

@@ -2,7 +2,7 @@ import type { ImageBuilder } from '../../image/builder/builder.js';
 import type { Engine } from '../../image/engine.js';
 import type { Storage } from '../../storage/storage.js';
 import type { TypeRule } from '../../upload/sniff/types.js';
-import type { FileData, FileInfo, PackedId } from '../format/index.js';
+import { type FileData, type FileInfo, fileInfo, type PackedId, type StoredFile } from '../format/index.js';
 import type { Adapter } from './adapter.js';
 import type { MessageOptions } from './messages.js';
 import type { TenantOptions } from './tenants.js';
@@ -132,4 +132,11 @@ export interface ModelOptions<R = object> extends MessageOptions {
 
 export interface Declaration extends ModelOptions {
   attachments: Readonly<Record<string, AttachmentOptions>>;
+}
+
+/** What a column of the `columns` option holds for a file. */
+export function factOf(file: StoredFile, source: ColumnSource): unknown {
+  const info = fileInfo(file);
+  if (typeof source === 'function') return source(info);
+  return source.startsWith('exif.') ? info.exif?.[source.slice('exif.'.length)] : Reflect.get(info, source);
 }

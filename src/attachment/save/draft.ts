@@ -3,7 +3,7 @@ import { eachLimited } from '../../limit.js';
 import { shared } from '../../shared.js';
 import { checkKey } from '../../storage/key.js';
 import type { Id, Row, StoredFile } from '../format/index.js';
-import { encodeColumn, findUpload, isQueued, packId } from '../format/index.js';
+import { encodeColumn, findUpload, isQueued, packId, recordedFolder } from '../format/index.js';
 import type { Problem, ValidationIssue } from '../model/index.js';
 import {
   checkCount,
@@ -19,7 +19,7 @@ import type { Attacher, Edit, FileEntry, NewFile } from '../record/index.js';
 import { applyEdits } from '../record/index.js';
 import type { Manifest, Settling, Stage } from '../staging/index.js';
 import { FILES_AT_ONCE, toRemoved } from '../staging/index.js';
-import { otherFiles, withId } from './placement.js';
+import { undeclaredFiles, withId } from './placement.js';
 import { checkStorage, openStage, StagedFile } from './staged-file.js';
 
 /** Edits that a row has taken. Two concurrent saves of one instance may both have picked them up. */
@@ -108,9 +108,11 @@ export class Draft {
   applyDeletion(row: Row | undefined, isFirst: boolean): void {
     this.deletes = true;
     this.#read(row);
-    const others = isFirst && row ? otherFiles(this.attacher.attachment, row, 'undeclared') : [];
-    // Such a column may hold any text, so only a location in the row's own folder is believed.
-    this.#undeclared = others.filter(({ location, layout }) => location && !layout);
+    const others = isFirst && row ? undeclaredFiles(this.attacher.attachment.model, row) : [];
+    // Such a column may hold any text, so only keys in the row's own folder are believed.
+    this.#undeclared = others.filter(
+      (file) => file.location && (file.layout?.startsWith(`${recordedFolder(file)}/:id/`) ?? true),
+    );
   }
 
   /** Adds a new row's id to its files' locations. Gives the column if that changes it. */

@@ -13,5 +13,5 @@ export {
   writeEdits,
 } from './entry-points.js';
 export { addFiles, editFile, editFiles, removeFile, reorderFiles } from './gallery.js';
-export { hasCurrentName, locatedAt, otherFiles } from './placement.js';
+export { hasCurrentName, locatedAt, undeclaredFiles } from './placement.js';
 export { type Leftover, leftovers, recoverStage } from './recover.js';

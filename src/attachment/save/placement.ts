@@ -15,7 +15,7 @@ import {
   recordedFolder,
   stemOfName,
 } from '../format/index.js';
-import type { Attachment, LockedRow, StashModel } from '../model/index.js';
+import type { LockedRow, StashModel } from '../model/index.js';
 import type { Attacher, FileEntry } from '../record/index.js';
 import { RowFiles } from '../staging/index.js';
 
@@ -63,16 +63,17 @@ export function isPlaceTaken({ attachment, id }: Attacher, file: StoredFile, row
   const declared = [...attachment.model.attachments.values()]
     .flatMap((other) => (other === attachment ? [] : (other.readable(row[other.attr]) ?? [])))
     .map((other) => ({ token: 'any', ...other }));
-  const others = [...declared, ...otherFiles(attachment, row, 'undeclared')];
+  const others = [...declared, ...undeclaredFiles(attachment.model, row)];
   const taken = others.flatMap((other) => (other.key ? [] : pathsOf(other)));
   return taken.some((path) => own.includes(path.toLowerCase()));
 }
 
-/** The files in a row's other columns. A subclass may declare columns that this class does not. */
-export function otherFiles({ attr, model }: Attachment, row: Row, only?: 'undeclared'): StoredFile[] {
+/** The files in the columns that are no attachments of this class. A subclass may declare them. */
+export function undeclaredFiles({ attachments }: StashModel, row: Row): StoredFile[] {
   return Object.entries(row).flatMap(([column, value]) => {
-    if (column === attr || (only && model.attachments.has(column))) return [];
-    if (typeof value === 'string' ? !/^\[?\{"name":/.test(value) : !isObject([value].flat()[0])) return [];
+    if (attachments.has(column)) return [];
+    if (typeof value === 'string' ? !/^\[?\{"(?:name|\w)":/.test(value) : !isObject([value].flat()[0]))
+      return [];
     try {
       return decodeColumn(value, true).filter(({ token }) => token);
     } catch {

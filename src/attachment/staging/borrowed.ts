@@ -1,6 +1,6 @@
 import type { Id, StoredFile } from '../format/index.js';
-import { findUpload, hasId, recordedId } from '../format/index.js';
-import type { Attachment, StashModel } from '../model/index.js';
+import { findUpload, hasId, recordedFolder, recordedId } from '../format/index.js';
+import { type Attachment, currentTenant, isOwnFolder, type StashModel } from '../model/index.js';
 import type { AttachedFile } from './stage.js';
 
 // A row that was copied with SQL refers to the same keys as its source.
@@ -16,10 +16,16 @@ function filesOf({ adapter, attachments }: StashModel, record: object): Attached
 
 /** Whether a borrowed file's keys now hold a later upload of the row that it was stored for. */
 export async function isOverwritten(attachment: Attachment, id: Id, file: StoredFile): Promise<boolean> {
+  const { model, storage } = attachment;
   const lender = recordedId(file);
   // No other upload gets the keys of a write-once file or a gallery item.
-  if (lender === undefined || lender === String(id) || file.final || file.key) return false;
-  const { model } = attachment;
+  if (lender === undefined || file.final || file.key) return false;
+  const isElsewhere = (!model.options.tenants || currentTenant()) && recordedFolder(file) !== model.folder;
+  if (isElsewhere && !(await isOwnFolder(attachment, file))) {
+    // The row of another table or tenant cannot be read from here, so only the size tells.
+    return (await storage.stat(attachment.keyOf(id, file)))?.size !== file.size;
+  }
+  if (lender === String(id)) return false;
   const record = await model.adapter.find(model.Model, lender);
   const place = (each: AttachedFile) => each.attachment.keyOf(lender, each.file, 'any.style');
   const own = place({ attachment, file });

@@ -86,12 +86,16 @@ export async function sweep(
   if (outdated.length) await storage.delete(stylesFirst(outdated));
   const reason = `it was in the way of a save of ${model.name} ${id}, whose row does not account for it`;
   const options = model.attachments.get(saves[0]?.manifest.attr ?? '')?.options.storageOptions;
+  const mayBeTheirs = removed.some(({ attachment, file }) => {
+    const key = attachment.keyOf(id, file);
+    return !ours.has(key) && candidates.get(key)?.size === file.size;
+  });
   await moveToTrash(
     storage,
     stylesFirst(strangers()).map((key) => ({ key })),
     reason,
     options,
-    arrivals[0]?.manifest.database,
+    { displacedBy: saves[0]?.manifest.database, mayBeTheirs },
   );
 }
 

@@ -6,8 +6,8 @@ import { randomHex } from '../format/index.js';
 
 const TRASH = '.trash/';
 const KEPT_FOR = 30 * DAY;
-/** `<folder>/<time>-<random>[.<database>]-<name>`. The random part keeps a web server from giving a file to a guess. */
-const TRASHED = /^((?:.*\/)?)(([0-9a-z]+)-[0-9a-f]{16}(?:\.([0-9a-f]+))?)-([^/]+)$/;
+/** `<folder>/<time>-<random>[.<database>[_]]-<name>`. The random part keeps a web server from giving a file to a guess. */
+const TRASHED = /^((?:.*\/)?)(([0-9a-z]+)-[0-9a-f]{16}(?:\.([0-9a-f]+)(_)?)?)-([^/]+)$/;
 
 export interface TrashedFile extends StoredObject {
   /** The key that it was taken from. */
@@ -16,6 +16,8 @@ export interface TrashedFile extends StoredObject {
   batch: string;
   /** The hash of the database whose file took its place, if known. */
   displacedBy?: string;
+  /** It has the size of the upload that the save replaced, so it may have been that database's own. */
+  mayBeTheirs: boolean;
   trashed: Date;
   isExpired: boolean;
 }
@@ -31,9 +33,10 @@ export async function moveToTrash(
   files: readonly { key: string; as?: string }[],
   reason: string,
   options?: PutOptions['options'],
-  displacedBy?: string,
+  { displacedBy, mayBeTheirs }: Partial<Pick<TrashedFile, 'displacedBy' | 'mayBeTheirs'>> = {},
 ): Promise<void> {
-  const batch = `${Date.now().toString(36)}-${randomHex(8)}${displacedBy ? `.${displacedBy}` : ''}`;
+  const by = displacedBy ? `.${displacedBy}${mayBeTheirs ? '_' : ''}` : '';
+  const batch = `${Date.now().toString(36)}-${randomHex(8)}${by}`;
   const moved: string[] = [];
   for (const { key, as = key } of files) {
     const [folder, name] = splitKey(as);
@@ -54,7 +57,8 @@ export async function moveToTrash(
 /** The trashed files that came from below `folder`. */
 export async function* listTrash(storage: Storage, folder = ''): AsyncIterable<TrashedFile> {
   for await (const object of storage.list(TRASH + folder)) {
-    const [, from, batch, time, displacedBy, name] = TRASHED.exec(object.key.slice(TRASH.length)) ?? [];
+    const [, from, batch, time, displacedBy, doubt, name] =
+      TRASHED.exec(object.key.slice(TRASH.length)) ?? [];
     if (!batch || !time) continue;
     const trashed = new Date(Number.parseInt(time, 36));
     yield {
@@ -62,6 +66,7 @@ export async function* listTrash(storage: Storage, folder = ''): AsyncIterable<T
       from: `${from}${name}`,
       batch,
       displacedBy,
+      mayBeTheirs: doubt !== undefined,
       trashed,
       isExpired: Date.now() - trashed.getTime() > KEPT_FOR,
     };

@@ -2,7 +2,7 @@ import type { Id, Row } from '../../attachment/format/index.js';
 import { idSegment, stemOf, stemOfName } from '../../attachment/format/index.js';
 import type { StashModel } from '../../attachment/model/index.js';
 import type { Attacher } from '../../attachment/record/index.js';
-import { otherFiles } from '../../attachment/save/index.js';
+import { undeclaredFiles } from '../../attachment/save/index.js';
 import { RowFiles } from '../../attachment/staging/index.js';
 import type { SavedFile } from '../../attachment/styles/index.js';
 import { entryOf } from '../../shared.js';
@@ -125,9 +125,7 @@ async function unnamed(
     return [];
   const named = new RowFiles(model, id, row);
   // A column that this class does not declare may hold files under an attachment's old name.
-  const undeclared = new Set(
-    otherFiles(first, row, 'undeclared').map((file) => stemOfKey(first.keyOf(id, file))),
-  );
+  const undeclared = new Set(undeclaredFiles(model, row).map((file) => stemOfKey(first.keyOf(id, file))));
   const left = [];
   for (const file of files) {
     if (!undeclared.has(stemOfKey(file.key)) && !(await named.ownerOf(storage, file.key))) left.push(file);

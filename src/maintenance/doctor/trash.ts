@@ -1,4 +1,4 @@
-import { locationOf, recordedFolder } from '../../attachment/format/index.js';
+import { locationOf, recordedId } from '../../attachment/format/index.js';
 import {
   databaseHashOf,
   hasClaimed,
@@ -61,14 +61,20 @@ export class Trash {
       for (const candidate of candidates) if (await matches(candidate.key)) return candidate;
       return undefined;
     }
-    const [best] = candidates;
-    if (!looksRight || !best || staged.includes(best)) return best;
+    const [newest] = candidates;
+    if (!newest || staged.includes(newest)) return newest;
+    const isForeign = newest.displacedBy && newest.displacedBy !== (await databaseHashOf(attachment.model));
+    // The other database may have trashed its own later uploads after this row's.
+    const best = candidates.find(
+      (each, index) =>
+        !isForeign || !each.mayBeTheirs || candidates[index + 1]?.displacedBy !== each.displacedBy,
+    );
+    if (!looksRight) return best;
     if (!(await isOwnFile(attachment, id, file))) return undefined;
     // Two files of one size: the one in place is another's only if another database's save has just put it there.
-    const isForeign = best.displacedBy && best.displacedBy !== (await databaseHashOf(attachment.model));
-    const latest = best.trashed.getTime() + (this.storage.path ? 0 : ARRIVAL_TIME);
+    const latest = newest.trashed.getTime() + (this.storage.path ? 0 : ARRIVAL_TIME);
     const isDisplacer = inPlace.modified.getTime() <= latest;
-    return best === atKey[0] && isForeign && isDisplacer ? best : undefined;
+    return newest === atKey[0] && isForeign && isDisplacer ? best : undefined;
   }
 
   /** The original and the styles that were trashed with it, each with the key that it belongs at. Styles come first. */
@@ -105,13 +111,9 @@ export class Trash {
         const owner = await files.ownerOf(storage, key);
         if (owner?.attachment === attachment && owner.file.key === file.key) inTheWay.push({ key });
       }
-      await moveToTrash(
-        storage,
-        inTheWay,
-        `it was in the place of ${label}`,
-        options.storageOptions,
-        database,
-      );
+      await moveToTrash(storage, inTheWay, `it was in the place of ${label}`, options.storageOptions, {
+        displacedBy: database,
+      });
       for (const [{ key }, to] of targets) {
         await storage.move(
           key,
@@ -166,5 +168,5 @@ export class Trash {
 
 /** Where the trash lists an upload that was committed, but that its row did not show then. */
 function stageFolderOf({ attachment, file, id }: SavedFile): string {
-  return `${locationOf(recordedFolder(file) ?? attachment.model.baseFolder, id)}/${file.token}/`;
+  return `${locationOf(attachment.modelFolderOf(file), recordedId(file) ?? id)}/${file.token}/`;
 }
