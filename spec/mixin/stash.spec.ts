@@ -107,7 +107,7 @@ test('destroying a record removes its folder, and no other', async () => {
   await Treasure.create({ id: 10, map: textFile('c') });
   writeFileSync(join(root, 'Treasure/1/forgotten.txt'), 'of an attachment no longer declared');
   await treasure.destroy();
-  assert.match(files().join(), /^\.trash\/Treasure\/1\/[\w-]+-forgotten\.txt,Treasure\/10\/map\.txt$/);
+  assert.match(files().join(), /^\.trash\/Treasure\/1\/[\w.-]+-forgotten\.txt,Treasure\/10\/map\.txt$/);
   assert.throws(() => readFileSync(join(root, 'Treasure/1')), /ENOENT/);
 });
 

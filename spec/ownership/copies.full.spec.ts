@@ -1,8 +1,10 @@
+import { writeFile } from 'node:fs/promises';
 import { buffer } from 'node:stream/consumers';
-import { memory } from 'stash-magic';
+import { memory, regenerate, withTenant } from 'stash-magic';
 import { transaction } from 'stash-magic/kysely';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
+import { modelOf } from '../../src/attachment/model/index.js';
 import { readImage } from '../support/images.js';
 import { failure, imageFile } from '../support/treasures.js';
 import { note, read, styles, world } from './world.js';
@@ -103,6 +105,35 @@ test('a write-once file gets new keys when it is rewritten, and a new URL when i
     [false, false, false],
   );
   assert.equal([await heightOf(record, 'map'), await heightOf(record, 'map', 'built.png')], [40, 2]);
+});
+
+test('a record is copied from one tenant to another', async () => {
+  const { declare } = world();
+  const Treasure = declare('Treasure', { map: { styles }, chart: {} }, { tenants: {} });
+  const source = await withTenant('acme', () => Treasure.create({ map: note('one') }));
+  // The other tenant's queries find no row of that id.
+  const { adapter } = modelOf(Treasure);
+  const { find } = adapter;
+  adapter.find = (Model, id) => (id === 1 && modelOf(Model).tenant !== 'acme' ? null : find(Model, id));
+  await withTenant('globex', async () => {
+    const copy = await Treasure.new().copyFilesFrom(source).copyFilesFrom(source, 'chart', 'map').save();
+    assert.equal([await read(copy, 'map', 'loud.txt'), await read(copy, 'chart')], ['ONE', 'one']);
+  });
+});
+
+test('a process style that could not follow a new crop is stale', async () => {
+  const { declare, storage } = world();
+  const process = ({ output, file }) => writeFile(output, String(file.crop?.width));
+  const Treasure = declare('Treasure', { map: { styles: { 'width.txt': { version: 1, process } } } });
+  const record = await Treasure.create({ map: await picture() });
+  const { put } = storage;
+  storage.put = () => Promise.reject(new Error('The disk is full'));
+  await failure('STYLES_FAILED', record.editFile('map', { crop }));
+  storage.put = put;
+  assert.is((await regenerate(Treasure, { stale: true })).done, 1);
+  assert.is(await read(await record.reload(), 'map', 'width.txt'), '10');
+  await record.editFile('map', { crop: null });
+  assert.is((await regenerate(Treasure, { stale: true })).done, 0);
 });
 
 test.run();

@@ -16,7 +16,7 @@ export async function* recordsOf(
   const others = new Set<unknown>(models.filter((other) => other !== model).map(({ Model }) => Model));
   let count = 0;
   for await (const record of model.adapter.all(model.Model, { from })) {
-    // An embedded database never waits, so timers and Ctrl-C would never get a turn.
+    // An embedded database is synchronous, so yield to the event loop for timers and Ctrl-C.
     if (++count % ROWS_BETWEEN_PAUSES === 0) await setImmediate();
     if (!others.has(record.constructor)) yield record;
   }

@@ -14,7 +14,7 @@ import { filesJson } from './json.js';
 import { methods } from './methods.js';
 import type { Attachments, StashedWith, StashOptions } from './types.js';
 
-/** Gives a subclass of `Base` with file attachments. Extend it: your class's name becomes its folder's. */
+/** Gives a subclass of `Base` with file attachments. Its folder is the `name` option, or else your class's name. */
 export function stash<
   Base extends ModelClass,
   const A extends Attachments<InstanceType<Base>>,
@@ -38,7 +38,7 @@ export function stash<
   return Model as unknown as StashedWith<Base, A, Typing>;
 }
 
-/** Nameless, so that no two models can come to share a folder through a name of ours. */
+/** The class has no name, since models that inherited one would share a folder. */
 function subclass(Base: ModelClass): ModelClass {
   return class extends (Base as unknown as new () => object) {
     static get stashReflection() {

@@ -1,18 +1,15 @@
-import { currentTenant, declarationOf, tenantOf } from '../attachment/model/index.js';
+import { currentTenant, declarationOf, recordTenants, tenantOf } from '../attachment/model/index.js';
 import { StashError, show } from '../errors.js';
-import { shared } from '../shared.js';
-
-const tenants = shared('orm.tenants', () => new WeakMap<object, string | undefined>());
 
 /** Call it when a record has been loaded or inserted. */
 export function noteTenant<R extends object>(record: R): R {
-  if (declarationOf(record.constructor)?.tenants) tenants.set(record, currentTenant());
+  if (declarationOf(record.constructor)?.tenants) recordTenants.set(record, currentTenant());
   return record;
 }
 
 /** As another tenant, a record's id leads to another row. */
 export function checkTenant(record: object): void {
-  const own = tenants.get(record);
+  const own = recordTenants.get(record);
   if (own === undefined || own === tenantOf(record.constructor)) return;
   throw new StashError(
     'TENANT_CHANGED',

@@ -43,7 +43,7 @@ async function store(saved: SavedFile, { source }: FixtureOptions): Promise<void
     await saved.update({ unmade: true });
   const content = path ? await readFile(path) : sampleFor(saved);
   await attachment.storage.put(saved.key(), Readable.from([content]), attachment.putOptions(file.type));
-  // Nobody writes a true size into a fixture, but everything that reads the file checks it.
+  // A fixture's size is rarely right, and reads check it, so it is corrected.
   const size = content.length;
   if (size !== file.size) await saved.update({ size });
 }

@@ -176,7 +176,7 @@ export const rules: Record<string, (probe: StorageProbe) => Promise<void>> = {
   },
 
   async 'a key with a .. part is refused'(probe) {
-    // It leads nowhere but to this rule's own folder, should the storage follow it.
+    // If the storage follows the path, it stays within this rule's own folder.
     const key = `${probe.folder}folder/../file`;
     await probe.put('file', 'kept');
     await expectRejection(

@@ -49,7 +49,7 @@ export interface StoredFile extends FileValue {
   /** Seconds of video or sound. */
   duration?: number;
   originalName?: string;
-  /** A hash of the declared styles as they were made, or `QUEUED`. */
+  /** A hash of the declared styles as they were made, `QUEUED` or `outdated`. */
   stylesHash?: string;
   /** Counts the styles published since the upload, for `versionUrls`. */
   revision?: number;

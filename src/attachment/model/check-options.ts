@@ -104,7 +104,7 @@ export function checkDeclaration(declaration: Declaration): void {
 
   const attrs = Object.keys(declaration.attachments);
   for (const [attr, options] of Object.entries(declaration.attachments)) {
-    // A dot or a dash would blur whose file `map.x` or `map-x` is, and so would letter case on some disks.
+    // A name with a dot or a dash could collide with a style or a gallery item. Some disks also ignore case.
     const twin = attrs.some((other) => other !== attr && other.toLowerCase() === attr.toLowerCase());
     if (twin || !/^[\p{L}_][\p{L}\p{N}_]{0,62}$/u.test(attr)) {
       throw invalidOption(
@@ -146,7 +146,7 @@ function checkAttachment(path: string, options: AttachmentOptions): void {
   }
 }
 
-/** Keys of the user's own are welcome, but not one that was surely meant as a rule: it would do nothing. */
+/** Custom keys are allowed, except one that looks like a misspelt rule and would do nothing. */
 function checkOwnKeys(path: string, options: AttachmentOptions): void {
   const loosely = (name: string) => name.toLowerCase().replace(/_|s$/g, '');
   for (const [key, value] of Object.entries(options)) {

@@ -57,4 +57,4 @@ export {
   type Style,
   webExtension,
 } from './styles.js';
-export { asTenant, currentTenant, withTenant } from './tenants.js';
+export { asTenant, currentTenant, recordTenants, withTenant } from './tenants.js';

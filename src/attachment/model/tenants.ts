@@ -24,3 +24,6 @@ export function asTenant<T>(tenant: string | undefined, work: () => T): T {
 }
 
 export const currentTenant = (): string | undefined => tenants.getStore();
+
+/** The tenant that loaded or inserted each record of a model that declares `tenants`. */
+export const recordTenants = shared('orm.tenants', () => new WeakMap<object, string | undefined>());

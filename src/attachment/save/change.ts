@@ -23,7 +23,7 @@ export function rolledBack(cause?: unknown): StashError {
   return new StashError('ROLLED_BACK', 'The transaction was rolled back.', { cause });
 }
 
-/** Whether a failed COMMIT got no answer. It errs towards yes, which only keeps a stage for longer. */
+/** Whether a failed COMMIT got no answer. A wrong yes is safe: it only keeps a stage for longer. */
 export function isConnectionFailure(error: unknown): boolean {
   if (!isError(error) || error instanceof StashError) return false;
   const text = `${Reflect.get(error, 'code')} ${error.message}`;

@@ -5,7 +5,7 @@ import { copyWithin } from '../../storage/helpers.js';
 import type { FileItem } from '../format/index.js';
 import { extensionOf, findUpload, identityOf, newStem, newToken, randomHex } from '../format/index.js';
 import type { Attachment, Problem } from '../model/index.js';
-import { asTenant, currentTenant, declarationOf, modelOf } from '../model/index.js';
+import { asTenant, currentTenant, declarationOf, modelOf, recordTenants } from '../model/index.js';
 import type { Attacher, Edit, NewFile } from '../record/index.js';
 import { attacherOf, attachersOf, clear, Incoming, Target } from '../record/index.js';
 import type { Bytes } from '../staging/index.js';
@@ -76,9 +76,11 @@ export function copyFilesFrom(record: object, source: object, attr?: string, fro
   const targets = attr === undefined ? common : [attacherOf(record, attr)];
   if (!targets.length)
     throw invalidOption("copyFilesFrom's source", 'a record with an attachment of the same name', source);
+  // The source's row is read again as the tenant that loaded it.
+  const tenant = recordTenants.get(source) ?? currentTenant();
   const plans = targets.map((target) => ({
     target,
-    edits: copyEdits(target, new Target(source, from ?? target.attachment.attr)),
+    edits: asTenant(tenant, () => copyEdits(target, new Target(source, from ?? target.attachment.attr))),
   }));
   for (const { target, edits } of plans) target.addEdits(edits);
 }

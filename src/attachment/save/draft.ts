@@ -93,7 +93,7 @@ export class Draft {
     const raw = this.#read(row);
     this.#applied = this.edits.filter((edit) => !written.has(edit));
     const all = applyEdits(this.#applied, () => attachment.decode(raw, id));
-    // An append is tried again after a COMMIT that went through unseen: the later copy stands.
+    // An append may be retried after a COMMIT whose answer was lost, so keep only the later entry of a key.
     const last = new Map(all.map((entry) => [entry.key, entry]));
     const entries = all.filter((entry) => !entry.key || last.get(entry.key) === entry);
     const [problem] = this.#checkList(this.before, entries);
@@ -101,6 +101,11 @@ export class Draft {
     this.after = entries.map(
       (entry) => (entry.incoming && this.staged.get(entry.incoming)?.toStored(entry, row)) ?? entry,
     );
+    // A hash that does not cover the new framing would hide a failure to make the styles again.
+    const unmarked = new Set(
+      this.reframed.filter((file) => file.stylesHash === attachment.stylesHash(record, file)),
+    );
+    this.after = this.after.map((file) => (unmarked.has(file) ? { ...file, stylesHash: 'outdated' } : file));
     return attachment.columnsFor(this.after);
   }
 

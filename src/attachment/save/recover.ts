@@ -96,7 +96,7 @@ export async function recoverStage({ model, stage, manifest, state }: Leftover):
   }
 
   const id = unpackId(manifest.id);
-  // Another database's row may well refer to these files, and what it removed is none of ours.
+  // Another database's row may refer to these files, and the files that its save removed are not ours to delete.
   const isForeign = await isFromAnotherDatabase(model, manifest);
   const own = isForeign
     ? { ...manifest, deletes: false, unreadable: false, removed: [], outdated: [] }
