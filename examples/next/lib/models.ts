@@ -17,11 +17,14 @@ const options = {
   engine: sharpEngine(),
 };
 
+/** The formats that sharp reads with no other program. */
+const types = ['image/jpeg', 'image/png', 'image/webp', 'image/avif', 'image/gif'];
+
 export class Seller extends stash(model(db, sellers), {
   ...options,
   name: 'Seller',
   attachments: {
-    avatar: { styles: { 'thumb.webp': '160x160#' }, editable: ['crop'] },
+    avatar: { types, styles: { 'thumb.webp': '160x160#' }, editable: ['crop'] },
   },
 }) {}
 
@@ -30,6 +33,7 @@ export class Product extends stash(model(db, products), {
   name: 'Product',
   attachments: {
     photos: {
+      types,
       many: true,
       maxCount: 12,
       styles: responsive('card', [300, 600, 900], { ratio: 4 / 3 }),
