@@ -48,10 +48,18 @@ export function checkPeer(name: Peer): void {
 export async function loadPeer<T>(name: Peer, purpose: string, load: () => Promise<T>): Promise<T> {
   checkPeer(name);
   try {
-    return await load();
+    const loaded = await load();
+    if (!isEmptyModule(loaded)) return loaded;
   } catch (cause) {
     throw isNotFound(cause) ? peerMissing(name, purpose, cause) : cause;
   }
+  throw peerMissing(name, purpose);
+}
+
+/** With webpack, Next.js puts an empty module in the place of a missing optional peer. */
+function isEmptyModule(value: unknown): boolean {
+  if (typeof value !== 'object' || !value) return false;
+  return Object.entries(value).every(([name, inner]) => name === 'default' && isEmptyModule(inner));
 }
 
 /** `loadPeer` for callers that cannot wait. Bundlers do not see it, so it needs node_modules at run time. */
@@ -108,7 +116,7 @@ function isNotFound(error: unknown): boolean {
   );
 }
 
-function peerMissing(name: Peer, purpose: string, cause: unknown): StashError {
+function peerMissing(name: Peer, purpose: string, cause?: unknown): StashError {
   const message = `${purpose} needs the ${name} package. Run: npm install ${name}`;
   return new StashError('PEER_MISSING', message, { cause });
 }

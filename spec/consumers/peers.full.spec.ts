@@ -4,7 +4,7 @@ import { execa } from 'execa';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { tarball } from '../../scripts/package/tarball.mjs';
-import { isInRange, PEERS } from '../../src/peers.js';
+import { isInRange, loadPeer, PEERS } from '../../src/peers.js';
 import { folderWith } from '../support/folder-with.js';
 import { inCheckout } from './support.js';
 
@@ -87,6 +87,12 @@ test('the lock files hold both ends of every range', () => {
 test('the README gives the ranges that the code checks', () => {
   const readme = readFileSync(inCheckout('README.md'), 'utf8');
   for (const peer of Object.values(SUBPATHS)) assert.ok(readme.includes(`${peer} ${PEERS[peer]}`), peer);
+});
+
+test("the empty module that Next's webpack puts in a missing peer's place counts as missing", async () => {
+  const error = await loadPeer('exifr', 'EXIF', async () => ({ default: {} })).catch((error) => error);
+  assert.is(error.code, 'PEER_MISSING');
+  assert.ok(await loadPeer('exifr', 'EXIF', () => import('exifr')));
 });
 
 test.run();
