@@ -8,7 +8,7 @@ import * as assert from 'uvu/assert';
 import { connect } from '../support/databases.js';
 import { failure, textFile } from '../support/treasures.js';
 import { recordSubject } from './support/conformance.js';
-import { freshDatabase, SPOIL_COMMIT, stopDatabases } from './support/databases.js';
+import { freshDatabase, SPOIL_COMMIT, stopDatabases, timesOut } from './support/databases.js';
 import { openKysely } from './support/kysely.js';
 import { closeAll, closing, contents } from './support/storage.js';
 import { appsOn, writesSuite } from './support/writes-suite.js';
@@ -102,11 +102,7 @@ for (const dialect of dialects.filter((each) => each !== 'mysql')) {
 
 if (dialects.includes('postgres')) {
   test('a transaction that a helper began is refused once it is used, and never hangs or goes unnoticed', async () => {
-    // The trigger stands in for five seconds of waiting for a lock.
-    const timesOut = `create function time_out() returns trigger language plpgsql as $$ begin
-        if current_setting('lock_timeout') = '5s' then raise lock_not_available; end if; return new; end $$;
-      create trigger time_out before update on treasures for each row execute function time_out()`;
-    const { db, Treasure, sql: read } = await setUp('postgres', [timesOut], { poolSize: 3 });
+    const { db, Treasure, sql: read } = await setUp('postgres', [timesOut('treasures')], { poolSize: 3 });
     const record = await Treasure.create({ name: 'a' });
     const begin = async () => {
       await null;

@@ -7,7 +7,7 @@ import * as orm from 'typeorm';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { failure, imageFile, textFile } from '../support/treasures.js';
-import { freshDatabase, query, stopDatabases } from './support/databases.js';
+import { freshDatabase, query, stopDatabases, timesOut } from './support/databases.js';
 import { closeAll, closing, contents } from './support/storage.js';
 import { entity, nullable, optionsFor } from './support/typeorm.js';
 
@@ -187,6 +187,19 @@ test('beside a transaction begun by hand, an entity from outside it may be saved
   await runner.release();
   await treasure.removeFile('map');
   assert.equal(Object.keys(await files()).sort(), ['Treasure/2/map.png', 'Treasure/2/map.stash_thumb.gif']);
+});
+
+test('beside a transaction that a helper began, the wait for a lock is limited', async () => {
+  const { config, dataSource, create } = await setUp({ dialect: 'postgres' });
+  const treasure = await create({ map: textFile('one') });
+  await query(config, timesOut('chests'));
+  const runner = dataSource.createQueryRunner();
+  await Promise.resolve().then(() => runner.startTransaction());
+  await failure('FOREIGN_TRANSACTION', treasure.removeFile('map')).finally(() =>
+    runner.rollbackTransaction(),
+  );
+  await runner.release();
+  await treasure.removeFile('map');
 });
 
 test('a search_path that only the transaction has is refused before the commit', async () => {

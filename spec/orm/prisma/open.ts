@@ -34,13 +34,13 @@ model Log {
   photos  String?
   changed DateTime @updatedAt
 }
-model Crate {
-  id  Int   @id
-  map Json?
-}
 model SeaChest {
   code String  @id @default(uuid()) @map("chest_code") ${dialect === 'postgres' ? '@db.Uuid' : ''}
   map  String? @map("map_data")
+}
+model Crate {
+  id  Int   @id
+  map Json?
 }`;
 
 /** Prisma and its MariaDB driver give up after a few seconds, which a busy machine can take. */

@@ -10,6 +10,11 @@ const KEYS = {
 /** Breaks a deferred constraint, which MySQL does not have. */
 export const SPOIL_COMMIT = 'insert into debts (treasure_id) values (-1)';
 
+/** A PostgreSQL trigger that stands in for a lock: an update with a limit on its wait times out at once. */
+export const timesOut = (table) => `create function time_out() returns trigger language plpgsql as $$ begin
+    if current_setting('lock_timeout') = '5s' then raise lock_not_available; end if; return new; end $$;
+  create trigger time_out before update on ${table} for each row execute function time_out()`;
+
 export function tablesFor(dialect) {
   const deferred = dialect === 'mysql' ? '' : 'references treasures (id) deferrable initially deferred';
   return [

@@ -1,12 +1,12 @@
 import { setTimeout } from 'node:timers/promises';
-import { hasCode, StashError, warn } from '../../errors.js';
+import { StashError, warn } from '../../errors.js';
 import type { Begin } from '../contract.js';
 import { enter, type Frame, framesOf } from './context.js';
 
 /** As long as SQLite's usual busy timeout. */
-const MAX_WAIT = 5000;
+export const MAX_WAIT = 5000;
 
-type Foreign = Frame & { error: () => Error };
+export type Foreign = Frame & { error: () => Error };
 
 /** The error for a model call inside a transaction that it cannot join. */
 export function foreignTransaction(what: string, fix: string): StashError {
@@ -54,16 +54,6 @@ export class ForeignTransactions {
         },
       });
     }
-  }
-
-  /** For a write in a new transaction of PostgreSQL, which would wait for ever for a row that its caller has locked. */
-  async limitLockWait<T>(run: (statement: string) => Promise<unknown>, write: () => Promise<T>): Promise<T> {
-    const holder = this.open;
-    if (!holder) return write();
-    await run(`set local lock_timeout = ${MAX_WAIT}`);
-    return write().catch((error) => {
-      throw hasCode(error, '55P03') ? holder.error() : error;
-    });
   }
 
   /** Throws if the caller is inside one. */

@@ -1,28 +1,29 @@
 import { shared } from '../../shared.js';
-import { enter, type Frame, framesOf, inside } from './context.js';
-import { foreignTransaction } from './foreign.js';
+import { enter, framesOf, inside } from './context.js';
+import { type Foreign, foreignTransaction } from './foreign.js';
 
 // With Sequelize and TypeORM, a save names the transaction that it belongs in. `addFiles` and the other methods
 // that write at once cannot. Beside a transaction that was begun by hand they would commit alone, or wait for
 // its locks for ever, so they are refused unless that transaction loaded or saved their record.
 
-type Manual = Frame & { db?: object; fix?: string };
+type Manual = Foreign & { db?: object };
 
 const owner = shared('orm.manual', () => ({}));
 
 /** Call it synchronously when a transaction is begun by hand. It applies to the rest of the caller's function. */
-export function noteManualTransaction(db: object, isOpen: () => boolean, fix: string): void {
+export function noteManualTransaction(db: object, isOpen: () => boolean, fix: string): Foreign[] {
   const [innermost] = framesOf<Manual>(owner);
-  if (innermost && !innermost.db) return;
+  if (innermost && !innermost.db) return [];
   const frame: Manual = {
     owner,
     db,
-    fix,
+    error: () => foreignTransaction('an open transaction that did not load or save their record', fix),
     get isOpen() {
       return isOpen();
     },
   };
   enter(frame);
+  return [frame];
 }
 
 /** For the ORM's own calls, and the `afterStash` that follows them. */
@@ -35,6 +36,5 @@ export function ignoringManualTransactions<T>(work: () => Promise<T>): Promise<T
 
 export function refuseBesideManualTransaction(db: object): void {
   const innermost = framesOf<Manual>(owner).find((frame) => !frame.db || frame.db === db);
-  if (!innermost?.fix) return;
-  throw foreignTransaction('an open transaction that did not load or save their record', innermost.fix);
+  if (innermost?.db) throw innermost.error();
 }

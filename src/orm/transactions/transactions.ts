@@ -1,14 +1,17 @@
+import { inspect } from 'node:util';
 import { rolledBack } from '../../attachment/save/index.js';
 import { limiter, runAll } from '../../limit.js';
 import type { Begin, Database, Dialect, Driver, End } from '../contract.js';
 import { type Callback, framesOf, outside, postponed, postponing, thenRun } from './context.js';
-import { ForeignTransactions, foreignTransaction, queuedBehind } from './foreign.js';
+import { type Foreign, ForeignTransactions, foreignTransaction, MAX_WAIT, queuedBehind } from './foreign.js';
 import { ignoringManualTransactions, noteManualTransaction } from './manual.js';
 import { Scope, scopeOf } from './scope.js';
 import { Settings } from './settings.js';
 import { Statements } from './statements.js';
 
 type Work<Handle, T> = (handle: Handle) => Promise<T>;
+
+const LOCK_TIMEOUT = /code: '55P03'/;
 
 /** Knows which transaction a call is part of, whether the library or an ORM began it. */
 export class Transactions<Handle extends object> implements Database<Handle> {
@@ -18,6 +21,7 @@ export class Transactions<Handle extends object> implements Database<Handle> {
   readonly #turn = limiter(1);
   /** The last transaction that was begun in a turn. On a shared handle, any other is everyone's. */
   #ofTurn?: Scope<Handle>;
+  #byHand: Foreign[] = [];
   /** Settling takes a connection, so it waits until the handle has given up its own. */
   readonly #unsettled = new WeakMap<Handle, Callback[]>();
 
@@ -72,7 +76,10 @@ export class Transactions<Handle extends object> implements Database<Handle> {
   }
 
   beganByHand(isOpen: () => boolean, fix: string): void {
-    noteManualTransaction(this, isOpen, fix);
+    this.#byHand = [
+      ...this.#byHand.filter((each) => each.isOpen),
+      ...noteManualTransaction(this, isOpen, fix),
+    ];
   }
 
   explicitly<T>(call: () => Promise<T>): Promise<T> {
@@ -86,15 +93,16 @@ export class Transactions<Handle extends object> implements Database<Handle> {
     return scope.nest(work, (run) => this.#statements.savepoint(scope, run));
   }
 
-  /** Like `within`, for a write that may have to wait for a row's lock. */
+  /** Like `within`, for a write. PostgreSQL would let it wait for ever for a row that its own caller has locked. */
   writing<T>(scope: Scope<Handle> | undefined, work: Work<Handle, T>): Promise<T> {
-    if (scope || this.dialect !== 'postgres') return this.within(scope, work);
-    return this.#begin((on) =>
-      this.foreign.limitLockWait(
-        (statement) => this.driver.run(statement, on),
-        () => work(on),
-      ),
-    );
+    const holder = this.foreign.open ?? this.#byHand.find(({ isOpen }) => isOpen);
+    if (scope || !holder || this.dialect !== 'postgres') return this.within(scope, work);
+    return this.#begin(async (on) => {
+      await this.driver.run(`set local lock_timeout = ${MAX_WAIT}`, on);
+      return work(on).catch((error) => {
+        throw LOCK_TIMEOUT.test(inspect(error)) ? holder.error() : error;
+      });
+    });
   }
 
   /** For queries that need no transaction, and have none. */
