@@ -21,8 +21,8 @@ const OPTIMISE_UP_TO_PIXELS = 250_000;
 /** Making a size from an image smaller than this is too quick to be worth waiting for. */
 const DERIVE_FROM_PIXELS = 250_000;
 
-/** The images that decode about as fast as their styles are written. `upToShrink` is a ratio of areas. */
-const SPLIT = { fromPixels: 1_000_000, upToPixels: 25_000_000, upToShrink: 5 };
+/** A second decode pays for a style of at least the first size. Past the second, it takes too much memory. */
+const SECOND_DECODE = { stylePixels: 1_000_000, sourcePixels: 25_000_000 };
 
 const CORES = availableParallelism();
 let runningJobs = 0;
@@ -120,10 +120,10 @@ const area = ({ width, height }: Size) => width * height;
 
 /** The largest outputs, if a second decode on an idle core would save the others from waiting for them. */
 function decodedApart({ header }: Input, outputs: readonly Output[]): Output[] {
-  if (2 * runningJobs > CORES || isAnimation(header) || header.pixels < SPLIT.fromPixels) return [];
+  if (2 * runningJobs > CORES || isAnimation(header) || header.pixels > SECOND_DECODE.sourcePixels) return [];
   const areas = outputs.map((output) => area(planJob(header, [output])[0]?.needs ?? header));
   const largest = Math.max(...areas);
-  if (header.pixels > Math.min(SPLIT.upToPixels, SPLIT.upToShrink * largest)) return [];
+  if (largest < SECOND_DECODE.stylePixels) return [];
   return outputs.filter((_, index) => 2 * (areas[index] ?? 0) > largest);
 }
 
