@@ -53,7 +53,10 @@ export function checkStyleName(style: string): string {
 /** What a new file's name starts with: `map`, or `photos-<key>` in a gallery. */
 export const newStem = (attr: string, key?: string): string => (key ? `${attr}-${key}` : attr);
 
-export const stemOfName = (name: string): string => name.split('.', 1)[0] ?? '';
+export function stemOfName(name: string): string {
+  const dot = name.indexOf('.');
+  return dot < 0 ? name : name.slice(0, dot);
+}
 
 /** What a file's styles start with. Its own name says so, which outlasts a rename of the attachment. */
 export function stemOf(attr: string, file: Partial<StoredFile>): string {
