@@ -147,6 +147,21 @@ test('an upload URL that names no table reaches a renamed class by its usual tab
   assert.equal([await post('Treasure'), await post('User')], [413, 400]);
 });
 
+test('a move that died between its copy and its deletion puts nothing in the trash', async () => {
+  const { declare, storage, keys, trash } = world();
+  const record = await declare('Treasure').create({ map: note('old') });
+  const { move } = storage;
+  storage.move = async (from, to, options) => {
+    await storage.copy(from, to, options);
+    if (from.endsWith('original')) throw new Error('Killed');
+  };
+  await warningsDuring(() => failure('SETTLE_FAILED', record.update({ map: note('the new one') })));
+  storage.move = move;
+  await quietly(() => declare('Treasure').create());
+  assert.equal([await keys(), await trash()], [['Treasure/1/map.loud.txt', 'Treasure/1/map.txt'], []]);
+  assert.is(await read(record), 'the new one');
+});
+
 test('a stage that a class left under its old name is recovered', async () => {
   const { declare, storage, keys } = world();
   await strand(storage, () => declare('Treasure').create({ map: note('a') }));

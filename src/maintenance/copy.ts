@@ -5,7 +5,7 @@ import { heldKey, Stage } from '../attachment/staging/index.js';
 import type { SavedFile } from '../attachment/styles/index.js';
 import { invalidOption, StashError, warn } from '../errors.js';
 import { entryOf } from '../shared.js';
-import { isStorage, listFolder, opaque } from '../storage/helpers.js';
+import { checksumOf, isStorage, listFolder, opaque } from '../storage/helpers.js';
 import { putJson, readJson } from '../storage/json.js';
 import { CLAIMS_FOLDER } from '../storage/key.js';
 import type { Storage } from '../storage/storage.js';
@@ -14,7 +14,7 @@ import { typeOfName } from '../upload/names.js';
 import { type BatchOptions, type BatchResult, checkBatch, runBatch, savedFilesOf } from './batch.js';
 import { type Models, modelsIn } from './models.js';
 import { belongsToRelative } from './relatives.js';
-import { checksumOf, transfer } from './transfer.js';
+import { transfer } from './transfer.js';
 
 export interface CopyOptions extends BatchOptions {
   /** Default: each attachment's own storage. */

@@ -1,18 +1,12 @@
 import { createHash } from 'node:crypto';
 import { Readable } from 'node:stream';
-import { pipeline } from 'node:stream/promises';
 import { StashError } from '../errors.js';
+import { checksumOf } from '../storage/helpers.js';
 import type { PutOptions, Storage } from '../storage/storage.js';
 
 export interface Place {
   storage: Storage;
   key: string;
-}
-
-export async function checksumOf({ storage, key }: Place): Promise<string> {
-  const hash = createHash('sha256');
-  await pipeline((await storage.open(key)).body, hash);
-  return hash.digest('hex');
 }
 
 /** Streams a file across, and reads it back to see that it arrived whole. */

@@ -1,6 +1,8 @@
+import { createHash } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
 import type { Readable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
 import { callbackify } from 'node:util';
 import { shared } from '../shared.js';
 import { consume } from './body.js';
@@ -86,4 +88,10 @@ export async function listFolder(storage: Storage, folder: string): Promise<stri
   const keys: string[] = [];
   for await (const { key } of storage.list(folder)) if (!key.includes('/', folder.length)) keys.push(key);
   return keys;
+}
+
+export async function checksumOf({ storage, key }: { storage: Storage; key: string }): Promise<string> {
+  const hash = createHash('sha256');
+  await pipeline((await storage.open(key)).body, hash);
+  return hash.digest('hex');
 }

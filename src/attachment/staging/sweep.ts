@@ -1,3 +1,4 @@
+import { checksumOf } from '../../storage/helpers.js';
 import type { Storage } from '../../storage/storage.js';
 import type { Id } from '../format/index.js';
 import { locationOf, ON_DEMAND, parseName } from '../format/index.js';
@@ -6,8 +7,8 @@ import type { Manifest } from './manifest.js';
 import { removedIn } from './manifest.js';
 import type { RowFiles } from './row-files.js';
 import { stemOfKey } from './row-files.js';
-import type { AttachedFile, Stage } from './stage.js';
-import { pendingRemovals } from './stage.js';
+import type { AttachedFile } from './stage.js';
+import { pendingRemovals, Stage } from './stage.js';
 import type { Found } from './survey.js';
 import { Survey, stylesFirst } from './survey.js';
 import { moveToTrash } from './trash.js';
@@ -125,7 +126,7 @@ function staysAfterRewrite(id: Id, arrival: Arrival, key: string): boolean {
   return style.includes('.') && !attachment.styles.has(style) && !style.startsWith(ON_DEMAND);
 }
 
-/** The styles that an earlier try put in place before it was cut short. */
+/** The files that an earlier try put in place before it was cut short. */
 async function alreadyMoved(
   id: Id,
   arrivals: readonly Arrival[],
@@ -133,8 +134,12 @@ async function alreadyMoved(
 ): Promise<string[]> {
   const keys: string[] = [];
   for (const { attachment, file, stage, manifest } of arrivals) {
-    // If another original lies there, nothing has been moved yet.
-    if (found.has(attachment.keyOf(id, file))) continue;
+    const original = attachment.keyOf(id, file);
+    if (found.has(original)) {
+      // If another original lies there, nothing has been moved yet.
+      if (!(await wasCopiedTo(original, stage))) continue;
+      keys.push(original);
+    }
     for (const style of manifest.styles ?? []) {
       const inPlace = found.get(attachment.keyOf(id, file, style));
       const staged = inPlace && (await stage.storage.stat(stage.key(style)));
@@ -142,4 +147,13 @@ async function alreadyMoved(
     }
   }
   return keys;
+}
+
+/** S3 moves by a copy and a deletion, and a process can die between the two. */
+async function wasCopiedTo(key: string, stage: Stage): Promise<boolean> {
+  if (Stage.live.has(stage.token)) return false;
+  const { storage } = stage;
+  const [staged, inPlace] = await Promise.all([storage.stat(stage.key()), storage.stat(key)]);
+  if (!staged || inPlace?.size !== staged.size || inPlace.modified < staged.modified) return false;
+  return (await checksumOf({ storage, key: staged.key })) === (await checksumOf({ storage, key }));
 }

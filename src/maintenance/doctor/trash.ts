@@ -16,10 +16,9 @@ import {
 } from '../../attachment/staging/index.js';
 import type { SavedFile } from '../../attachment/styles/index.js';
 import { entryOf } from '../../shared.js';
-import { copyWithin, listFolder } from '../../storage/helpers.js';
+import { checksumOf, copyWithin, listFolder } from '../../storage/helpers.js';
 import type { Storage, StoredObject } from '../../storage/storage.js';
 import { typeOfName } from '../../upload/names.js';
-import { checksumOf } from '../transfer.js';
 import type { Findings } from './findings.js';
 
 /** An object store dates a file by its move, which comes just after the old one is trashed. A disk keeps its date. */
