@@ -52,13 +52,15 @@ async function fill(folder: string, count: number) {
   const upload = sampleUpload({ type: 'image/jpeg', width: 160, height: 120 });
   const bytes = Buffer.from(await upload.arrayBuffer());
   await Treasure.create({ map: upload });
-  const copyRow = sqlite.prepare('insert into treasures select ?, map from treasures where id = 1');
+  const copyRow = sqlite.prepare(
+    "insert into treasures select ?, json_set(map, '$.l', ?) from treasures where id = 1",
+  );
   sqlite.transaction(() => {
     for (let id = 2; id <= count; id++) {
       const home = join(folder, 'stash/Treasure', String(id));
       mkdirSync(home);
       for (const name of ['map.jpg', 'map.thumb.jpg']) writeFileSync(join(home, name), bytes);
-      copyRow.run(id);
+      copyRow.run(id, `Treasure/${id}`);
     }
   })();
   sqlite.close();
