@@ -44,7 +44,9 @@ async function visit(path, options = {}) {
   const page = await browser.newPage({ baseURL: server.origin, ...options });
   page.on(
     'console',
-    (message) => ['error', 'warning'].includes(message.type()) && logged.push(message.text()),
+    (message) =>
+      ['error', 'warning'].includes(message.type()) &&
+      logged.push(`${message.text()} ${message.location().url}`),
   );
   await page.goto(path);
   return page;
