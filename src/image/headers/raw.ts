@@ -1,4 +1,4 @@
-import { fitsIn, resized, type Size } from '../plan/size.js';
+import { area, fitsIn, resized, type Size } from '../plan/size.js';
 import { type Header, still } from './header.js';
 import { startsFrame } from './jpeg.js';
 import { hasText, Reader } from './reader.js';
@@ -17,7 +17,6 @@ const YCBCR = 6;
 /** More than any camera writes, so that a damaged file cannot keep the search going. */
 const MAX_TRIES = 200;
 
-const area = ({ width, height }: Size) => width * height;
 const largest = <T extends Size>(all: (T | undefined)[]) =>
   all.filter((each) => each !== undefined).sort((a, b) => area(b) - area(a))[0];
 

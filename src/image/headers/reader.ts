@@ -37,15 +37,15 @@ export class Reader {
   async bytes(position: number, length: number): Promise<Buffer> {
     this.require(position + length);
     if (length < 0 || length > MAX_BLOCK) throw corrupt('a header has an impossible length.');
-    if (!this.atHand(position, length)) {
-      this.#window = await this.load(
-        position,
-        Math.min(Math.max(length, this.#nextLength), this.size - position),
-      );
-      this.#nextLength = Math.min(4 * this.#nextLength, LARGEST_WINDOW);
-      this.#start = position;
-    }
-    return this.#window.subarray(position - this.#start, position - this.#start + length);
+    const loaded = this.atHand(position, length);
+    if (loaded) return loaded;
+    this.#window = await this.load(
+      position,
+      Math.min(Math.max(length, this.#nextLength), this.size - position),
+    );
+    this.#nextLength = Math.min(4 * this.#nextLength, LARGEST_WINDOW);
+    this.#start = position;
+    return this.#window.subarray(0, length);
   }
 
   /** The bytes, if they are in the window. It saves a long loop its waiting. */

@@ -6,7 +6,7 @@ import { FORMATS } from '../formats.js';
 import { type Header, isAnimation, uprightSize } from '../headers/header.js';
 import { type Operation, resolveSteps } from './resolve.js';
 import { cutFirst, onSmallerCopy, type Rewrite, shrinkFirst } from './rewrite.js';
-import { fitsIn, type Size, sameSize } from './size.js';
+import { area, fitsIn, type Size, sameSize } from './size.js';
 
 /** A file to write. */
 export interface Target {
@@ -115,10 +115,6 @@ function deriveSmallFromLarge(node: PlanNode, size: Size, minPixels: number): vo
     large.branches.push(small);
     node.branches.splice(node.branches.indexOf(small), 1);
   }
-}
-
-function area({ width, height }: Size): number {
-  return width * height;
 }
 
 function planDecoding(root: PlanNode, source: Size, animated: boolean): Plan {

@@ -51,3 +51,5 @@ export function place(inner: Size, outer: Size, gravity: Gravity, margin = 0): P
     y: along(Math.floor(cell / 3), inner.height, outer.height),
   };
 }
+
+export const area = ({ width, height }: Size): number => width * height;

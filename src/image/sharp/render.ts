@@ -8,7 +8,7 @@ import type { Output } from '../engine.js';
 import { ImageFailure, timedOut } from '../failures.js';
 import { isAnimation } from '../headers/header.js';
 import { type Branch, type Plan, type PlanNode, planJob, type Target } from '../plan/plan.js';
-import type { Size } from '../plan/size.js';
+import { area } from '../plan/size.js';
 import type { Picture } from '../probe.js';
 import { open, withinTime } from './bitmap.js';
 import { type Decoded, decode, type Input, inputOf, isTimeout, transcode } from './decode.js';
@@ -115,8 +115,6 @@ async function runPlan(input: Input, plan: Plan, assets: Assets): Promise<void> 
   if (only && bytes) return writeFile(only.path, bytes);
   await runNode(plan, await decode(input, plan, assets.deadline), assets);
 }
-
-const area = ({ width, height }: Size) => width * height;
 
 /** The largest outputs, if a second decode on an idle core would save the others from waiting for them. */
 function decodedApart({ header }: Input, outputs: readonly Output[]): Output[] {
