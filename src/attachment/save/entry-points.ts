@@ -8,8 +8,6 @@ import { type Change, rolledBack } from './change.js';
 import { Draft } from './draft.js';
 import { Save } from './save.js';
 
-const draftsOf = new WeakMap<Change, readonly Draft[]>();
-
 /** Receives, inspects and validates the record's new files, and makes their styles. Stores nothing. */
 export async function validateFiles(record: object): Promise<ValidationIssue[]> {
   return (await allFinished(attachersOf(record).map((attacher) => new Draft(attacher).validate()))).flat();
@@ -43,14 +41,12 @@ export async function stageSave(
   }
   for (const { attacher } of drafts) attacher.uploaded = false;
   const changed = drafts.filter(({ edits }) => edits.length);
-  const change = new Save(record, changed);
-  draftsOf.set(change, changed);
-  return change.stage();
+  return new Save(record, changed).stage();
 }
 
 /** For a settled save that had its own transaction, where no later SQL of the caller's can explain a lost file. */
 export function checkStored(change: Change): void {
-  const lost = draftsOf.get(change)?.find(({ stages }) => stages.some(({ stage }) => stage.isTrashed));
+  const lost = change instanceof Save && change.trashed;
   if (!lost) return;
   const { attachment, id } = lost.attacher;
   throw new StashError(
@@ -80,7 +76,6 @@ export async function writeEdits(
   const { record, attachment, savedId: id } = attacher;
   const draft = new Draft(attacher, edits);
   const change = new Save(record, [draft]);
-  draftsOf.set(change, [draft]);
   const settle = (failure?: unknown) =>
     attacher.afterTransaction((committed, ending) => {
       if (!committed) change.undo();

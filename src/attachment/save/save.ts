@@ -41,6 +41,11 @@ export class Save implements Change {
     return this.drafts.length === 0;
   }
 
+  /** After settling: a draft whose file went to the trash, since the committed row did not show it. */
+  get trashed(): Draft | undefined {
+    return this.drafts.find(({ stages }) => stages.some(({ stage }) => stage.isTrashed));
+  }
+
   // 1. Stage
 
   async stage(): Promise<this> {

@@ -39,7 +39,7 @@ export class RowWriter<Handle extends object> {
         return this.id === undefined ? this.#insert(files, on) : this.#update(this.id, files, on);
       };
       const change = await stage();
-      const isUnchanged = change.isEmpty && Object.keys(this.columns.changed()).length === 0;
+      const isUnchanged = Object.keys(this.columns.changed()).length === 0;
       await this.adapter.saveRow(this.record, statement, { change, isUnchanged });
     });
   }
