@@ -1,4 +1,4 @@
-import { findByKey, plainUrlIn } from '../attachment/format/index.js';
+import { plainUrlIn } from '../attachment/format/index.js';
 import {
   type Attacher,
   attachersOf,
@@ -14,10 +14,8 @@ export function shownFiles(attacher: Attacher): { files: readonly FileEntry[]; f
     : { files: attacher.entries, foreignUrl: attacher.foreignUrl };
 }
 
-export function shownFile({ attacher, key }: Target): FileEntry | undefined {
-  const { files } = shownFiles(attacher);
-  return key === undefined ? files[0] : findByKey(files, key);
-}
+export const shownFile = (target: Target): FileEntry | undefined =>
+  target.pick(shownFiles(target.attacher).files);
 
 function wasRefused({ edits, record }: Attacher): boolean {
   if (!edits.length) return false;

@@ -19,7 +19,7 @@ export class Target {
 
   /** A gallery's name stands for its first file. */
   get entry(): FileEntry | undefined {
-    return this.#pick(this.attacher.entries);
+    return this.pick(this.attacher.entries);
   }
 
   get required(): FileEntry {
@@ -32,10 +32,11 @@ export class Target {
     if (!despiteUpload && this.required.incoming) {
       throw new StashError('NOT_SAVED', `${attachment.label(id)} is not saved yet. Save the record first.`);
     }
-    return this.#pick(stored) ?? this.#missing();
+    return this.pick(stored) ?? this.#missing();
   }
 
-  #pick<T extends StoredFile>(files: readonly T[]): T | undefined {
+  /** This target's file in a list of its attachment. */
+  pick<T extends StoredFile>(files: readonly T[]): T | undefined {
     return this.key === undefined ? files[0] : findByKey(files, this.key);
   }
 
