@@ -1,5 +1,5 @@
 // Installs the tarball into examples/next, builds it both ways, and uses the shop in Chromium.
-import { cpSync, existsSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
@@ -12,7 +12,8 @@ import { freePort } from '../support/server.js';
 import { tempFolder } from '../support/temp.js';
 
 const PDF = { name: 'guide.pdf', mimeType: 'application/pdf', buffer: Buffer.from('%PDF-1.4\n%%EOF\n') };
-const env = { NEXT_TELEMETRY_DISABLED: '1', DATA_FOLDER: tempFolder() };
+// Next behaves differently under CI, so every machine runs it that way.
+const env = { CI: 'true', NEXT_TELEMETRY_DISABLED: '1', DATA_FOLDER: tempFolder() };
 const logged = [];
 let project: Awaited<ReturnType<typeof consumerProject>>;
 let browser: Awaited<ReturnType<typeof startBrowser>>;
@@ -26,6 +27,8 @@ test.after.each(async () => assert.equal([...(await browser.closePages()), ...lo
 test.after(() => Promise.all([browser.stop(), server?.stop()]));
 
 async function build(more = {}) {
+  // Under CI, Next warns of a missing cache folder.
+  mkdirSync(join(project.folder, '.next/cache'), { recursive: true });
   const { all } = await project.run({ all: true, env: { ...env, ...more } })`next build`;
   assert.not.match(all, /warn|⚠/i, all);
 }
