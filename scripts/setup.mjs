@@ -5,6 +5,7 @@
 // It runs before any package is there, so it imports nothing but Node itself.
 import { fileURLToPath } from 'node:url';
 import { SetupError, thisMachine } from './setup/machine.mjs';
+import { installNodes } from './setup/nodes.mjs';
 import { installPackages } from './setup/packages.mjs';
 import { installPrograms } from './setup/programs.mjs';
 
@@ -15,7 +16,10 @@ const only = process.argv.find((arg) => arg.startsWith('--only='))?.slice('--onl
 try {
   const machine = thisMachine();
   installPackages(machine, { root, full, only });
-  if (!only || only === 'programs') installPrograms(machine, { full });
+  if (!only || only === 'programs') {
+    installPrograms(machine, { full });
+    if (full) installNodes(machine, { root });
+  }
 } catch (error) {
   if (!(error instanceof SetupError)) throw error;
   console.error(`setup: ${error.message}`);

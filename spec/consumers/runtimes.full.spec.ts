@@ -1,14 +1,14 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
+import { NODE_VERSIONS, nodeProgram } from '../../scripts/setup/nodes.mjs';
 import { folderWith } from '../support/folder-with.js';
 import { application, inCheckout } from './support.js';
 
-const RUNTIMES = {
-  'node-20/bin/node': /^v20\.19\./,
-  'node-22/bin/node': /^v22\./,
-  'node-24/bin/node': /^v24\./,
-  'bun/bin/bun': /^1\./,
-};
+const BUN = inCheckout('spec/consumers/runtimes/node_modules/bun/bin/bun');
+const RUNTIMES = [
+  ...NODE_VERSIONS.map((version) => ['Node', `v${version}.`, nodeProgram(inCheckout('.'), version)]),
+  ['Bun', '1.', BUN],
+];
 const onLinux = process.platform === 'linux' && process.arch === 'x64' ? test : test.skip;
 
 const { folder, run, compile, add } = await application();
@@ -18,10 +18,9 @@ await compile('cjs');
 folderWith({ 'models.js': "require('server-only'); module.exports = require('./cjs/treasure.js');" }, folder);
 folderWith({ 'models.mjs': "import 'server-only'; export * from './esm/treasure.js';" }, folder);
 
-for (const [path, version] of Object.entries(RUNTIMES)) {
-  onLinux(`${path} does the main job by import and by require(), and runs the command line`, async () => {
-    const runtime = inCheckout(`spec/consumers/runtimes/node_modules/${path}`);
-    assert.match((await run`${runtime} --version`).stdout, version);
+for (const [name, version, runtime] of RUNTIMES) {
+  onLinux(`${name} ${version}x does the main job by import and require(), and runs the CLI`, async () => {
+    assert.is((await run`${runtime} --version`).stdout.slice(0, version.length), version);
     for (const kind of ['esm', 'cjs']) {
       const { stdout, stderr } = await run`${runtime} ${kind}/run.js`;
       assert.equal([stdout, stderr], ['Done. Camera: Nikon', '']);

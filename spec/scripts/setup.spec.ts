@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { Machine } from '../../scripts/setup/machine.mjs';
+import { installNodes } from '../../scripts/setup/nodes.mjs';
 import { installPackages } from '../../scripts/setup/packages.mjs';
 import { installPrograms } from '../../scripts/setup/programs.mjs';
 import { folderWith } from '../support/folder-with.js';
@@ -112,6 +113,16 @@ test('stops with advice when ImageMagick cannot be had', () => {
     const { machine } = fakeMachine(setting);
     assert.throws(() => installPrograms(machine, { full: false }), /could not install ImageMagick.*by hand/);
   }
+});
+
+test("installs the missing versions of Node from conda-forge alone, and names those that it can't", () => {
+  const root = folderWith({ '.cache/node-20.19/bin/node': '', '.cache/node-24/bin/node': '' });
+  const { machine, said, calls } = fakeMachine({ tools: ['micromamba'] });
+  installNodes(machine, { root });
+  assert.equal(calls(), [
+    `micromamba create --quiet --yes --prefix ${root}/.cache/node-22 --override-channels --channel conda-forge nodejs=22`,
+  ]);
+  assert.match(said.at(-1), 'could not install Node 22,');
 });
 
 const lock = (packages) => JSON.stringify({ packages });
