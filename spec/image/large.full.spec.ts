@@ -158,6 +158,26 @@ test("sharp's thumbnails of a WebP, which are decoded small, stay within 35 dB o
   assert.ok(found >= 35, `${found.toFixed(1)} dB`);
 });
 
+test("sharp's styles of a WebP stay within 35 dB of plain convert, however few bytes it has", async () => {
+  const stripes = paint(2000, 1000, (x) => (x % 3 ? RED : BLUE));
+  const webps = {
+    smooth: sharp(await drawImage())
+      .resize(2000, 1000)
+      .webp(),
+    detailed: sharp(detailed).resize(2000).webp(),
+    lossless: stripes.webp({ lossless: true }),
+  };
+  for (const [name, image] of Object.entries(webps)) {
+    const webp = await image.toBuffer();
+    const made = await renderFiles(engines[1], webp, { 'large.png': '1600x1600>', 'half.png': '800x800>' });
+    for (const [index, size] of ['1600x1600', '800x800'].entries()) {
+      const plain = await magick('png', saveImage(webp, 'photo.webp'), '-resize', size);
+      const found = psnr(await readImage(made[index]), await readImage(plain));
+      assert.ok(found >= 35, `${name} at ${size}: ${found.toFixed(1)} dB`);
+    }
+  }
+});
+
 engineTest('planned styles stay within 35 dB of plain convert', async (engine) => {
   const path = saveImage(detailed, 'photo.jpg');
   for (const sides of [[1600, 800, 200], [400]]) {

@@ -38,6 +38,8 @@ export interface Header extends Size {
   isSequence?: boolean;
   /** Whether a JPEG keeps more colour detail than the usual 4:2:0. */
   fineChroma?: boolean;
+  /** The compressed size of a lossy WebP's pixels. */
+  lossyBytes?: number;
   /** Whether a JPEG is stored in several passes. */
   isProgressive?: boolean;
   channels?: 'gray' | 'cmyk' | 'lab';
