@@ -1,10 +1,15 @@
 import { warn } from './errors.js';
 
+export interface Limiter {
+  <T>(task: () => Promise<T>): Promise<T>;
+  running(): number;
+}
+
 /** Runs at most `max` tasks at once, in the order they arrive. */
-export function limiter(max: number): <T>(task: () => Promise<T>) => Promise<T> {
+export function limiter(max: number): Limiter {
   const waiting: (() => void)[] = [];
   let running = 0;
-  return async (task) => {
+  const run = async <T>(task: () => Promise<T>) => {
     if (running < max) running++;
     else await new Promise<void>((resolve) => waiting.push(resolve));
     try {
@@ -15,6 +20,7 @@ export function limiter(max: number): <T>(task: () => Promise<T>) => Promise<T> 
       else running--;
     }
   };
+  return Object.assign(run, { running: () => running });
 }
 
 /** Like `Promise.all`, but nothing is still running when it rejects, so clean-up is safe. */

@@ -41,7 +41,7 @@ export async function benchImageMagick(photos: string[], folder: string, rounds:
     const create = (Model = models[0]) => Model.create({ image: fromPath(path) });
     const { theirs, ours } = await race(
       { theirs: () => convertEach(path, folder), ours: create },
-      Math.min(rounds, 3),
+      Math.min(rounds, 7),
     );
     const likeness = [];
     // Plain convert ignores a HEIC's colour profile, so its colours are no reference.

@@ -64,6 +64,26 @@ test('no more processes run than allowed', async () => {
   assert.is(readFileSync(log, 'utf8'), '()()()');
 });
 
+test('a photo gets a second process only while a core is idle and the limit allows it', async () => {
+  const source = await sourceOf(
+    sharp(await drawImage())
+      .resize(2000, 1500)
+      .jpeg()
+      .toBuffer(),
+  );
+  const processesFor = async (options) => {
+    const log = join(tempFolder(), 'log');
+    const engine = engineRunning(`printf x >> ${log}; exec '${real.binary}' "$@"`, options);
+    const files = await renderFiles(engine, source, { 'large.jpg': '1600x1600>', 'small.jpg': '200x200>' });
+    const images = await Promise.all(files.map((file) => readImage(file)));
+    assert.equal([images[0].size, images[1].size], ['1600x1200', '200x150']);
+    for (const image of images) assertQuarters(image);
+    return readFileSync(log, 'utf8').length;
+  };
+  assert.is(await processesFor({}), Math.min(2, availableParallelism()));
+  assert.is(await processesFor({ concurrency: 1 }), 1);
+});
+
 test('engines that set no limit share one', async () => {
   const log = join(tempFolder(), 'log');
   const source = await sourceOf(drawImage());

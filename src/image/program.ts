@@ -1,6 +1,6 @@
 import { availableParallelism } from 'node:os';
 import { checkNumber } from '../check.js';
-import { limiter, once } from '../limit.js';
+import { type Limiter, limiter, once } from '../limit.js';
 import { shared } from '../shared.js';
 import { joinWords } from './builder/tokenize.js';
 import { type Deadline, timedOut } from './failures.js';
@@ -44,7 +44,7 @@ export async function runProgram(
 }
 
 /** Engines of one kind share a limit unless they set their own, so that more models do not mean more jobs. */
-export function jobLimiter(kind: string, concurrency: number | undefined): ReturnType<typeof limiter> {
+export function jobLimiter(kind: string, concurrency: number | undefined): Limiter {
   if (concurrency === undefined) return shared(`${kind}-jobs`, () => limiter(availableParallelism()));
   return limiter(Math.floor(checkNumber('concurrency', concurrency, 1, 1024)));
 }

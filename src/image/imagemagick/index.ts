@@ -1,12 +1,16 @@
+import { availableParallelism } from 'node:os';
 import { checkKeys } from '../../check.js';
 import { invalidOption } from '../../errors.js';
+import { allFinished } from '../../limit.js';
 import { withScratch } from '../../scratch.js';
 import { shared } from '../../shared.js';
 import { converterFor } from '../convert/index.js';
-import type { Engine, Job, Source } from '../engine.js';
+import type { Engine, Job, Output, Source } from '../engine.js';
 import { Deadline } from '../failures.js';
 import { RASTER_TYPES } from '../formats.js';
+import { splitInTwo } from '../plan/split.js';
 import { loadMarks } from '../plan/watermark.js';
+import { readHeader } from '../probe.js';
 import { jobLimiter } from '../program.js';
 import { CODERS } from './load.js';
 import { findFont, type Installation, locate, readableFormats } from './locate.js';
@@ -65,14 +69,27 @@ export function imageMagickEngine(options: ImageMagickOptions = {}): Engine {
     await render(converted ?? source, outputs, assets, session);
   }
 
+  /** ImageMagick's threads gain little, so two idle cores get a process each. Only a JPEG is quick to decode twice. */
+  async function groupsOf({ source, outputs }: Job): Promise<(readonly Output[])[]> {
+    const header = source.type === 'image/jpeg' && outputs.length > 1 && (await readHeader(source));
+    const idle = Math.min(concurrency ?? Infinity, availableParallelism()) - limit.running();
+    return header && idle >= 2 ? splitInTwo(header, outputs) : [outputs];
+  }
+
   const engine: Engine = {
     name: 'imagemagick',
     reads: (type) => CODERS.has(type) || converterFor(type) !== undefined,
     async render(job) {
       const found = await installation();
-      await limit(() =>
-        withScratch((scratch) => work(job, new Session(found, scratch, new Deadline(job.timeout)))),
-      );
+      const groups = await groupsOf(job);
+      const run = (outputs: readonly Output[]) =>
+        withScratch((scratch) =>
+          work(
+            { ...job, outputs },
+            new Session(found, scratch, new Deadline(job.timeout), groups.length > 1),
+          ),
+        );
+      await allFinished(groups.map((outputs) => limit(() => run(outputs))));
     },
   };
   installations.set(engine, installation);

@@ -7,13 +7,11 @@ import type { Installation } from './locate.js';
 
 /**
  * By default glibc maps and unmaps every image buffer, and half of a job goes on page faults. These
- * make it reuse one heap, in huge pages where the kernel has them. Other C libraries ignore them.
+ * make it reuse one heap. Other C libraries ignore them.
  */
-const MALLOC_TUNABLES = [
-  'glibc.malloc.hugetlb=1',
-  'glibc.malloc.mmap_max=0',
-  'glibc.malloc.trim_threshold=1073741824',
-].join(':');
+const ONE_HEAP = 'glibc.malloc.mmap_max=0:glibc.malloc.trim_threshold=1073741824';
+/** Quicker on a busy machine. An idle virtual machine must first get such pages back from its host. */
+const HUGE_PAGES = 'glibc.malloc.hugetlb=1';
 
 const OVER_LIMIT =
   /exceeds (user )?limit|cache resources exhausted|memory allocation failed|list length exceeds/i;
@@ -29,12 +27,15 @@ export class Session {
     readonly installation: Installation,
     readonly scratch: Scratch,
     readonly deadline: Deadline,
+    private readonly wasIdle = false,
   ) {}
 
   /** Warnings are ignored, unless they report missing pixels. */
   async run(args: readonly string[]): Promise<void> {
     const env = {
-      GLIBC_TUNABLES: [MALLOC_TUNABLES, process.env.GLIBC_TUNABLES].filter(Boolean).join(':'),
+      GLIBC_TUNABLES: [ONE_HEAP, !this.wasIdle && HUGE_PAGES, process.env.GLIBC_TUNABLES]
+        .filter(Boolean)
+        .join(':'),
       // A killed process cannot delete its pixel cache, but the scratch folder goes in any case.
       MAGICK_TEMPORARY_PATH: this.scratch.folder,
       // Threads that spin while they wait take the cores from other jobs.

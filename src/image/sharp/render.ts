@@ -8,7 +8,7 @@ import type { Output } from '../engine.js';
 import { ImageFailure, timedOut } from '../failures.js';
 import { isAnimation } from '../headers/header.js';
 import { type Branch, type Plan, type PlanNode, planJob, type Target } from '../plan/plan.js';
-import { area } from '../plan/size.js';
+import { splitInTwo } from '../plan/split.js';
 import type { Picture } from '../probe.js';
 import { open, withinTime } from './bitmap.js';
 import { type Decoded, decode, type Input, inputOf, isTimeout, transcode } from './decode.js';
@@ -20,9 +20,6 @@ const OPTIMISE_UP_TO_PIXELS = 250_000;
 
 /** Making a size from an image smaller than this is too quick to be worth waiting for. */
 const DERIVE_FROM_PIXELS = 250_000;
-
-/** A second decode pays for a style of at least the first size. Past the second, it takes too much memory. */
-const SECOND_DECODE = { stylePixels: 1_000_000, sourcePixels: 25_000_000 };
 
 const CORES = availableParallelism();
 let runningJobs = 0;
@@ -116,20 +113,9 @@ async function runPlan(input: Input, plan: Plan, assets: Assets): Promise<void> 
   await runNode(plan, await decode(input, plan, assets.deadline), assets);
 }
 
-/** The largest outputs, if a second decode on an idle core would save the others from waiting for them. */
-function decodedApart({ header }: Input, outputs: readonly Output[]): Output[] {
-  if (2 * runningJobs > CORES || isAnimation(header) || header.pixels > SECOND_DECODE.sourcePixels) return [];
-  const areas = outputs.map((output) => area(planJob(header, [output])[0]?.needs ?? header));
-  const largest = Math.max(...areas);
-  if (largest < SECOND_DECODE.stylePixels) return [];
-  return outputs.filter((_, index) => 2 * (areas[index] ?? 0) > largest);
-}
-
-function plansFor(input: Input, outputs: readonly Output[]): Plan[] {
-  const apart = decodedApart(input, outputs);
-  return [apart, outputs.filter((output) => !apart.includes(output))].flatMap((some) =>
-    planJob(input.header, some, { deriveFromPixels: DERIVE_FROM_PIXELS }),
-  );
+function plansFor({ header }: Input, outputs: readonly Output[]): Plan[] {
+  const groups = 2 * runningJobs <= CORES ? splitInTwo(header, outputs) : [outputs];
+  return groups.flatMap((group) => planJob(header, group, { deriveFromPixels: DERIVE_FROM_PIXELS }));
 }
 
 export async function render(source: Picture, outputs: readonly Output[], assets: Assets): Promise<void> {
