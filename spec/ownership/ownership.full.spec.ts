@@ -8,6 +8,7 @@ import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { modelOf } from '../../src/attachment/model/index.js';
 import { Stage } from '../../src/attachment/staging/index.js';
+import { modelOfJob, runStyleJob } from '../../src/attachment/styles/index.js';
 import { runJob } from '../../src/queue/jobs.js';
 import { warningsDuring } from '../guarantees/harness/install.js';
 import { tempFolder } from '../support/temp.js';
@@ -85,6 +86,28 @@ for (const layout of LAYOUTS) {
     assert.is(await read(source), 'source');
   });
 }
+
+test('a job that was queued before a rename is still done', async () => {
+  const { declare, sqlite } = world();
+  const jobs = [];
+  const queue = { add: async (job) => void jobs.push(job) };
+  const Treasure = declare('Treasure', undefined, { name: 'Treasure', queue });
+  for (const content of ['one', 'two']) await Treasure.create({ map: note(content) });
+  sqlite.exec('update treasures set chart = map, map = null');
+  const renamed = [
+    declare('Chest', { chart: { styles } }, { name: 'Chest', queue }),
+    declare('Treasure', { map: {}, chart: { styles } }, { name: 'Treasure', queue }),
+  ];
+  const Other = declare('Other', undefined, { name: 'Other', table: 'absent' });
+  for (const [index, Model] of renamed.entries()) {
+    const found = await modelOfJob([Other, Model].map(modelOf), jobs[index]);
+    assert.equal(
+      [await runStyleJob(found, jobs[index]), await runStyleJob(found, jobs[index])],
+      [true, false],
+    );
+    assert.is(await read(await Model.find(index + 1), 'chart', 'loud.txt'), ['ONE', 'TWO'][index]);
+  }
+});
 
 test('a renamed gallery still knows its items', async () => {
   const { declare, sqlite, keys } = world();

@@ -1,11 +1,11 @@
 import { hasCode, StashError, warn } from '../../errors.js';
 import type { StoredFile } from '../format/index.js';
-import { findUpload, isQueued, ON_DEMAND, unpackId } from '../format/index.js';
-import type { Measurements, StashModel, Style, StyleJob } from '../model/index.js';
+import { findUpload, isQueued, ON_DEMAND } from '../format/index.js';
+import type { Measurements, Style } from '../model/index.js';
 import { lacksDecoder, measureMedia } from '../record/index.js';
 import { runHook } from './hook.js';
 import type { OriginalSource } from './original.js';
-import { SavedFile } from './saved-file.js';
+import type { SavedFile } from './saved-file.js';
 import type { Publication } from './store-styles.js';
 
 export interface RefreshOptions {
@@ -98,14 +98,6 @@ export async function refreshStyles(saved: SavedFile, options?: RefreshOptions):
   await remakeStyles(saved, options).catch((error) => {
     if (!hasCode(error, 'FILE_REPLACED')) throw error;
   });
-}
-
-/** A worker's job. It gives false for a file that is done, replaced or gone, so it can be repeated. */
-export async function runStyleJob(model: StashModel, { attr, id, token }: StyleJob): Promise<boolean> {
-  const isWaiting = (file: StoredFile) => file.token === token && isQueued(file);
-  const saved = await SavedFile.find(model.attachment(attr), unpackId(id), isWaiting);
-  if (saved) await refreshStyles(saved);
-  return saved !== undefined;
 }
 
 /** The changes that let a file be drawn which could not be before. None if it still has no size. */
