@@ -9,7 +9,7 @@ import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { failure, textFile } from '../../support/treasures.js';
 import { recordSubject } from '../support/conformance.js';
-import { addressOf, freshDatabase, SPOIL_COMMIT, stopDatabases } from '../support/databases.js';
+import { addressOf, freshDatabase, query, SPOIL_COMMIT, stopDatabases } from '../support/databases.js';
 import { workFolder } from '../support/examples.js';
 import { closeAll, closing, contents } from '../support/storage.js';
 import { generate, installed } from './generate.js';
@@ -59,10 +59,19 @@ test('a record learns its @updatedAt', async () => {
   assert.equal(log.changed, (await prisma.log.findFirst()).changed);
 });
 
-test('a Json field holds an object', async () => {
-  const { prisma, define } = await setUp({}, 'create table "Crate" (id integer primary key, map jsonb)');
-  await define(model(prisma, 'crate')).create({ id: 1, map: textFile('one') });
+test('a Json field holds an object, or else NULL', async () => {
+  const { config, prisma, define } = await setUp(
+    {},
+    'create table "Crate" (id integer primary key, map jsonb)',
+  );
+  const Crate = define(
+    model(prisma.$extends({ query: { $allOperations: ({ args, query }) => query(args) } }), 'crate'),
+  );
+  const crate = await Crate.create({ id: 1, map: textFile('one') });
   assert.is(await prisma.crate.count({ where: { map: { path: ['name'], equals: 'map.txt' } } }), 1);
+  await crate.update({ map: null });
+  await Crate.create({ id: 2, map: null });
+  assert.equal(await query(config, 'select id from "Crate" where map is not null'), []);
 });
 
 test('a model with @@schema', async () => {

@@ -12,6 +12,8 @@ type ValuesOf<D> =
 type ModelName<Client> = Exclude<keyof Client & string, `$${string}`>;
 
 const OPERATORS = { '=': 'equals', '>=': 'gte', '>': 'gt' };
+/** `Prisma.DbNull` as the client sends it. The constant itself is only in the application's generated code. */
+const DB_NULL = { toJSON: () => ({ $type: 'Enum', value: 'DbNull' }) };
 
 /** A record class for one model. `key` is its `@id` field, by default `id`. */
 export function model<Client extends PrismaClient, Name extends ModelName<Client>>(
@@ -41,13 +43,11 @@ function tableOf(client: UntypedClient, name: string, key: string): RecordTable<
 
   const isJson = (name: string) => fields.some((field) => field.name === name && field.type === 'Json');
   let jsonAttrs: string[] = [];
-  // A Json field would store an attachment's text as one JSON string.
+  // A Json field would store an attachment's text as one JSON string, and null as JSON's null.
+  const toJson = (value: unknown) => (typeof value === 'string' ? JSON.parse(value) : (value ?? DB_NULL));
   const parsing = (values: Row) =>
     Object.fromEntries(
-      Object.entries(values).map(([name, value]) => [
-        name,
-        jsonAttrs.includes(name) && typeof value === 'string' ? JSON.parse(value) : value,
-      ]),
+      Object.entries(values).map(([name, value]) => [name, jsonAttrs.includes(name) ? toJson(value) : value]),
     );
 
   async function find(args: object, on?: UntypedClient): Promise<Row[]> {
