@@ -78,6 +78,16 @@ export function decodeColumn(value: unknown, many: boolean): StoredFile[] {
   return parsed.map(fromJson);
 }
 
+/** The files in a value that may or may not be an attachment's column. A JSON column may put a short key first. */
+export function filesInAnyColumn(value: unknown): StoredFile[] {
+  if (isText(value) ? !/^\[?\{"(?:name|\w)":/.test(value) : !isObject([value].flat()[0])) return [];
+  try {
+    return decodeColumn(value, true);
+  } catch {
+    return [];
+  }
+}
+
 export function isRubyColumn(value: unknown): value is string {
   return isText(value) && /^\s*\{\s*(?::|[a-z]|"\w+"\s*=>)/.test(value);
 }

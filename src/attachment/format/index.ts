@@ -1,6 +1,7 @@
 export {
   decodeColumn,
   encodeColumn,
+  filesInAnyColumn,
   fitOriginalName,
   isRubyColumn,
   plainUrlIn,

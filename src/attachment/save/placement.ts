@@ -1,10 +1,9 @@
-import { isObject } from '../../check.js';
 import type { Id, Row, StoredFile } from '../format/index.js';
 import {
   checkLayout,
-  decodeColumn,
   encodeColumn,
   extensionOf,
+  filesInAnyColumn,
   fitOriginalName,
   fixLayout,
   hasId,
@@ -70,16 +69,9 @@ export function isPlaceTaken({ attachment, id }: Attacher, file: StoredFile, row
 
 /** The files in the columns that are no attachments of this class. A subclass may declare them. */
 export function undeclaredFiles({ attachments }: StashModel, row: Row): StoredFile[] {
-  return Object.entries(row).flatMap(([column, value]) => {
-    if (attachments.has(column)) return [];
-    if (typeof value === 'string' ? !/^\[?\{"(?:name|\w)":/.test(value) : !isObject([value].flat()[0]))
-      return [];
-    try {
-      return decodeColumn(value, true).filter(({ token }) => token);
-    } catch {
-      return [];
-    }
-  });
+  return Object.entries(row).flatMap(([column, value]) =>
+    attachments.has(column) ? [] : filesInAnyColumn(value).filter(({ token }) => token),
+  );
 }
 
 /** A file as its column will have it, in the place that was chosen for it. */
