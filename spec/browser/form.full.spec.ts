@@ -208,4 +208,19 @@ test("every string can be translated: the server's, the page's and the field's",
   await press(page, 'Supprimer « a.txt »');
 });
 
+test('a second field for one attachment gets ids of its own, and keeps them after a reset', async () => {
+  const { page, Treasure } = await open({ map: {} });
+  const errors = [{ attr: 'map', message: 'is dull' }];
+  const forms = [{ errors }, {}, { id: 'mine' }].map((options) => Treasure.new().fileField('map', options));
+  await page.evaluate((fields) => {
+    for (const field of fields) document.body.insertAdjacentHTML('beforeend', `<form>${field}</form>`);
+    for (const form of document.forms) form.reset();
+  }, forms);
+  assert.equal(
+    await page.locator('[id]').evaluateAll((all) => all.map(({ id }) => id)),
+    ['stash-map', 'stash-map-2', 'stash-map-3', 'mine'].flatMap((id) => [`${id}-errors`, id]),
+  );
+  assert.is(await page.locator('#stash-map-2').getAttribute('aria-describedby'), 'stash-map-2-errors');
+});
+
 test.run();

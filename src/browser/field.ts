@@ -47,6 +47,7 @@ export class Field {
     this.host.getRootNode().addEventListener('submit', onSubmit, { signal, capture: true });
     watchForFiles(this.host, this.chooser, signal, (files) => this.#add(files));
     onConfigure.add(this.#render);
+    this.#shell.makeIdsUnique();
     this.#render();
   }
 

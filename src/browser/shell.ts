@@ -24,6 +24,21 @@ export class Shell {
     if (settings.cropRatio) fieldset.style.setProperty('--stash-preview-ratio', String(settings.cropRatio));
   }
 
+  /** Two fields for one attachment come from the server with the same ids. The later one gets a number. */
+  makeIdsUnique(): void {
+    const { chooser } = this;
+    const root = chooser.getRootNode() as Document | ShadowRoot;
+    const twins = [...root.querySelectorAll('input')].filter(({ id }) => id === chooser.id);
+    const isTaken = twins.some((twin, index) => twin !== chooser && (!index || twin.closest('[data-ready]')));
+    if (!chooser.id || !isTaken) return;
+    let number = 2;
+    while (root.getElementById(`${chooser.id}-${number}`)) number++;
+    chooser.id += `-${number}`;
+    const errors = part(this.fieldset, '.stash-errors');
+    errors.id = `${chooser.id}-errors`;
+    if (chooser.hasAttribute('aria-describedby')) chooser.setAttribute('aria-describedby', errors.id);
+  }
+
   render(hasFile: boolean, notice = ''): void {
     const { say, many, required } = this.settings;
     this.chooser.required = required && !hasFile;

@@ -14,6 +14,8 @@ export interface FileFieldOptions {
   label?: string;
   /** Goes before every input's name. Give `parseForm` the same. */
   prefix?: string;
+  /** The file input's id. Default: `stash-<name>`, which the widget numbers if the page has it twice. */
+  id?: string;
   /** The style or geometry to show, or `false` for none. Default: a small declared style, or the original. */
   preview?: string | false;
   /** Width over height, for the widget's crop box. */
@@ -38,7 +40,7 @@ export function fieldProps(attacher: Attacher, options: FileFieldOptions): Field
   const field: Field = { attacher, say, name: (options.prefix ?? '') + attr, preview: options.preview };
   const label = options.label ?? say('label', { attr: humanize(attr) });
   const items = fieldItems(attacher);
-  const id = `stash-${field.name.replace(/[^\p{L}\p{N}_]+/gu, '-')}`;
+  const id = options.id ?? `stash-${field.name.replace(/[^\p{L}\p{N}_]+/gu, '-')}`;
 
   const errors = fieldErrors(attacher, options.errors).map(({ name, message }) =>
     tag('p', {}, say(name ? 'fileError' : 'error', { label, name, message })),
