@@ -100,6 +100,11 @@ test('any other file part is an error, or a warning where the application left i
   assert.match((await warned).message, "skipped the file in 'stamp'");
 });
 
+test("a form that was cut off is refused with Next's cause and fix", async () => {
+  const { message } = await failure('BAD_REQUEST', parse(raw(`${fileHead('map')}go`)));
+  assert.match(message, 'matcher of proxy.ts');
+});
+
 test('bytes survive wherever the chunks are cut', async () => {
   const content = fc.array(fc.constantFrom('\r', '\n', '-', '\r\n--', 'x', '\r\n-B'), { maxLength: 12 });
   const property = fc.asyncProperty(content, fc.integer({ min: 1, max: 9 }), async (pieces, size) => {

@@ -12,7 +12,6 @@ export function checkFile({ name, size }: File, others: number, settings: Settin
 }
 
 export function describeFailure(error: unknown, { name }: File, { say }: Settings): Failure {
-  if (!(error instanceof Refusal)) console.error(error);
   const { status = 0, reasons = [] } = error instanceof Refusal ? error : {};
   if (reasons.length) {
     return {
@@ -20,6 +19,8 @@ export function describeFailure(error: unknown, { name }: File, { say }: Setting
       canRetry: false,
     };
   }
+  // The visitor is told only that it failed. The cause is for the developer.
+  console.error(error);
   return {
     message: say(status === 401 || status === 403 ? 'forbidden' : 'failed', { name }),
     canRetry: true,

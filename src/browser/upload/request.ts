@@ -14,8 +14,8 @@ export class Refusal extends Error {
     readonly status: number,
     text: string,
   ) {
-    super(`The upload was answered with status ${status}.`);
-    const { errors } = parseReply<{ errors: { message: string }[] }>(text);
+    const { message = '', errors } = parseReply<{ message: string; errors: { message: string }[] }>(text);
+    super(`The upload was answered with status ${status}. ${message}`.trim());
     this.reasons = Array.isArray(errors) ? errors.map(({ message }) => message) : [];
   }
 }

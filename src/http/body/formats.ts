@@ -1,4 +1,4 @@
-// busboy is not used here: it skips a part that it cannot parse, such as React Native's, and emits no event for it.
+// Neither busboy nor @fastify/busboy is used here: both skip a part that they cannot parse, and emit no event for it.
 import { Readable } from 'node:stream';
 import { show } from '../../errors.js';
 import {
@@ -72,7 +72,10 @@ export async function* multipartParts(
       yield { name, value: decodeText(bytes, headers.get('content-type'), charset) };
     }
   }
-  throw malformed('it ends before its last boundary');
+  throw malformed(
+    'it ends before its last boundary, so a proxy may have cut it off. Next.js does that at 10 MB: leave this route ' +
+      'out of the matcher of proxy.ts (or middleware.ts), or raise experimental.proxyClientMaxBodySize',
+  );
 }
 
 export async function* urlEncodedParts(
