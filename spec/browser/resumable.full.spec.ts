@@ -21,6 +21,7 @@ async function watch(page, answer = (_call, _route) => undefined) {
   const calls = [];
   await page.route('**/uploads/resumable**', (route) => {
     const request = route.request();
+    if (request.method() === 'GET') return route.continue();
     const call = [request.method(), request.headers()['upload-offset']].join(' ').trim();
     calls.push(call);
     return answer(call, route) ?? route.continue();
@@ -83,6 +84,15 @@ test('a server with no tus gets the file in one request', async () => {
     await reaches(page, 'film.bin', 'ready');
     await assertStored(await save());
   }
+});
+
+test('a server that says it has no tus gets no tus request', async () => {
+  const { page, save, requested } = await open({ map: {} });
+  await page.route('**/uploads/resumable**', (route) => route.fulfill({ json: { resumable: false } }));
+  await choose(page, 'map', path);
+  await reaches(page, 'film.bin', 'ready');
+  assert.is(requested.filter((url) => url.includes('resumable')).length, 1);
+  await assertStored(await save());
 });
 
 test.run();

@@ -32,7 +32,8 @@ test('the widget resumes an upload to a handler on another origin, with its cook
     app.use(({ method, path, headers }, response, next) => {
       response.set({ ...CORS, 'access-control-allow-origin': headers.origin ?? '*' });
       if (method === 'OPTIONS') return response.sendStatus(204);
-      if (path.includes('resumable')) calls.push(`${method} ${headers['upload-offset'] ?? ''}`.trim());
+      if (method !== 'GET' && path.includes('resumable'))
+        calls.push(`${method} ${headers['upload-offset'] ?? ''}`.trim());
       return method === 'PATCH' && calls.length === 3 ? response.sendStatus(502) : next();
     });
     const authorize = ({ headers }) => headers.get('cookie') === 'user=bo';
@@ -52,28 +53,32 @@ test('the widget resumes an upload to a handler on another origin, with its cook
   }
 });
 
-test('a CORS rule that hides the offset makes the widget send the file in one request', async () => {
-  const path = join(tempFolder(), 'film.bin');
-  writeFileSync(path, Buffer.alloc(10_500_000));
-  const app = express();
-  const { origin, close } = await listen(app);
-  try {
-    const { page, save, Treasure } = await open({ map: {} }, { model: { basePath: origin } });
-    app.use(({ method }, response, next) => {
-      response.set({
-        ...CORS,
-        'access-control-allow-origin': '*',
-        'access-control-expose-headers': 'Location',
+for (const [gap, rule] of Object.entries({
+  'hides the offset': { 'access-control-expose-headers': 'Location' },
+  'has no PATCH': { 'access-control-allow-methods': 'GET, POST' },
+}))
+  test(`a CORS rule that ${gap} makes the widget warn, and send the file in one request`, async () => {
+    const path = join(tempFolder(), 'film.bin');
+    writeFileSync(path, Buffer.alloc(10_500_000));
+    const app = express();
+    const { origin, close } = await listen(app);
+    try {
+      const { page, save, Treasure } = await open({ map: {} }, { model: { basePath: origin } });
+      app.use(({ method }, response, next) => {
+        response.set({ ...CORS, 'access-control-allow-origin': '*', ...rule });
+        return method === 'OPTIONS' ? response.sendStatus(204) : next();
       });
-      return method === 'OPTIONS' ? response.sendStatus(204) : next();
-    });
-    app.use(toNodeHandler(createHandler({ models: [Treasure], authorize: () => true })));
-    await choose(page, 'map', path);
-    await reaches(page, 'film.bin', 'ready');
-    assert.is((await save()).map.size, 10_500_000);
-  } finally {
-    close();
-  }
-});
+      app.use(toNodeHandler(createHandler({ models: [Treasure], authorize: () => true })));
+      const warned = page.waitForEvent('console', (message) =>
+        message.text().includes('must allow HEAD, PATCH'),
+      );
+      await choose(page, 'map', path);
+      await warned;
+      await reaches(page, 'film.bin', 'ready');
+      assert.is((await save()).map.size, 10_500_000);
+    } finally {
+      close();
+    }
+  });
 
 test.run();

@@ -9,9 +9,14 @@ const CHUNK_SIZE = 4_000_000;
 const RETRY_DELAYS = [0, 1000, 3000, 5000, 10_000, 20_000, 30_000, 60_000];
 /**
  * The answers of a server with no tus: no such route or method, no parser for the body, or no package.
- * A 204 fails only where a CORS rule hides its headers.
+ * A 200 or 204 fails only where a CORS rule hides its headers.
  */
-const UNSUPPORTED = [204, 404, 405, 415, 501];
+const UNSUPPORTED = [200, 204, 404, 405, 415, 501];
+/** PATCH is taken as blocked once this many have failed before their first byte, while other requests got through. */
+const BLOCKED_AFTER = 3;
+const FALLBACK_WARNING =
+  'stash-magic: a resumable upload failed, so the file goes in one request. The route, any proxy and any CORS ' +
+  'rule must allow HEAD, PATCH and the tus headers: see docs/guides/large-uploads.md.';
 
 /** The URLs of this page's uploads, so that a file that is chosen twice does not resume its twin. */
 const active = new Set<string | null>();
@@ -28,19 +33,27 @@ export async function sendResumable(
   { signal, onProgress }: Watcher,
 ): Promise<string | undefined> {
   let isSupported = false;
+  let hasSentBytes = false;
+  let patches = 0;
+  const isBlocked = ({ status }: Refusal) => status === 0 && !hasSentBytes && patches >= BLOCKED_AFTER;
   const upload = new Upload(file, {
     endpoint: endpoint.href,
     metadata: { filename: file.name, filetype: file.type },
     chunkSize: CHUNK_SIZE,
     retryDelays: RETRY_DELAYS,
     removeFingerprintOnSuccess: true,
-    onProgress: (sent, total) => onProgress?.(sent / total),
+    onProgress(sent, total) {
+      hasSentBytes ||= sent > 0;
+      onProgress?.(sent / total);
+    },
     onUploadUrlAvailable: () => active.add(upload.url),
     // With no URL yet, a network failure may be a CORS rule that does not allow tus.
-    onShouldRetry: (error) => upload.url !== null && isTemporary(refusalOf(error).status),
+    onShouldRetry: (error) =>
+      upload.url !== null && isTemporary(refusalOf(error).status) && !isBlocked(refusalOf(error)),
     async onBeforeRequest(request) {
       request.getUnderlyingObject().withCredentials = Boolean(options.withCredentials);
       for (const [name, value] of await settings.headers()) request.setHeader(name, value);
+      if (request.getMethod() === 'PATCH') patches++;
       if (request.getMethod() !== 'DELETE') signal.throwIfAborted();
     },
     onAfterResponse(request, response) {
@@ -63,9 +76,11 @@ export async function sendResumable(
     if (!(error instanceof DetailedError)) throw error;
     const refusal = refusalOf(error);
     const isFinal = refusal.reasons.length > 0 || isForbidden(refusal.status);
-    const hasNoTus = upload.url === null || (!isSupported && UNSUPPORTED.includes(refusal.status));
-    if (hasNoTus && !isFinal) return undefined;
-    throw refusal;
+    const hasNoTus =
+      upload.url === null || isBlocked(refusal) || (!isSupported && UNSUPPORTED.includes(refusal.status));
+    if (isFinal || !hasNoTus) throw refusal;
+    console.warn(FALLBACK_WARNING);
+    return undefined;
   } finally {
     active.delete(upload.url);
   }

@@ -1,5 +1,6 @@
 import type { Settings } from '../settings.js';
 import { handlerUrl, Refusal, request, type Watcher } from './request.js';
+import { resumableUrl } from './status.js';
 
 const AT_ONCE = 3;
 /** Bytes from which a file is sent with tus, so that a broken connection does not start it again. */
@@ -41,7 +42,7 @@ async function send(file: File, settings: Settings, watcher: Watcher): Promise<H
   const { presignUrl, uploadUrl } = settings;
   if (presignUrl) return heldAs(await sendDirect(file, presignUrl, settings, watcher), settings);
 
-  const endpoint = file.size >= RESUMABLE_FROM && handlerUrl(settings, '/resumable');
+  const endpoint = file.size >= RESUMABLE_FROM && (await resumableUrl(settings));
   const tus = endpoint && (await import('./resumable.js').catch(console.error));
   const identifier = endpoint && tus && (await tus.sendResumable(file, endpoint, settings, watcher));
   if (identifier) return heldAs({ identifier, download_url: '' }, settings);

@@ -9,7 +9,7 @@ import { sendHeldPreview } from '../preview.js';
 import { Destination, storagesOf, type UploadOptions } from './destination.js';
 import { presignUpload } from './presign.js';
 import { findResumable, ResumableUpload } from './resumable.js';
-import { answerTus, tusMethodOf } from './tus.js';
+import { answerTus, loadTus, tusMethodOf } from './tus.js';
 import { isHeld, receiveUpload, sendUpload } from './uploads.js';
 
 export interface UploadSite {
@@ -32,6 +32,9 @@ export function routeUpload(
   const { method } = request;
   if (method === 'POST' && path === '/uploads') return postUpload(request, site, gate);
   if (method === 'POST' && path === '/uploads/presign') return postPresign(request, site, gate);
+  if (method === 'GET' && path === '/uploads/resumable') {
+    return loadTus().then((tus) => json({ resumable: tus !== undefined }, 200));
+  }
 
   const resumable = RESUMABLE.exec(path);
   const methods = resumable?.[1] ? ['HEAD', 'PATCH', 'DELETE', 'OPTIONS'] : ['POST', 'OPTIONS'];

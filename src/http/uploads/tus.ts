@@ -31,6 +31,12 @@ export function tusMethodOf({ method, headers }: Request): string {
 /** Answers one request of the tus protocol, which @tus/server speaks. The bytes go to the attachment's own storage. */
 export async function answerTus(request: Request, target: TusTarget): Promise<Response> {
   const tus = await loadTus();
+  if (!tus) {
+    throw new RequestError(
+      'NOT_RESUMABLE',
+      'This server takes no resumable uploads, since @tus/server is not installed.',
+    );
+  }
   const { endpoint, destination } = target;
   let failure: unknown;
 
@@ -75,17 +81,14 @@ export async function answerTus(request: Request, target: TusTarget): Promise<Re
   }
 }
 
-async function loadTus(): Promise<Tus> {
+/** Nothing, and a warning once an hour, if the package is not installed. */
+export async function loadTus(): Promise<Tus | undefined> {
   try {
     return await loadPeer('@tus/server', 'A resumable upload', () => import('@tus/server'));
   } catch (error) {
     if (!hasCode(error, 'PEER_MISSING')) throw error;
     if (missingPeer.pass()) warn(error);
-    throw new RequestError(
-      'NOT_RESUMABLE',
-      'This server takes no resumable uploads, since @tus/server is not installed.',
-      { cause: error },
-    );
+    return undefined;
   }
 }
 
