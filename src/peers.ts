@@ -92,10 +92,13 @@ function rank(version: string): number {
 
 function installedVersion(name: Peer): string | undefined {
   for (const load of loaders()) {
-    // By path, since many packages do not export their package.json.
-    for (const folder of load.resolve.paths(name) ?? []) {
+    // By path, since many packages do not export their package.json. Yarn's Plug'n'Play has no such paths.
+    const finders = process.versions.pnp
+      ? [() => load('pnpapi').resolveToUnqualified(name, `${process.cwd()}/`)]
+      : (load.resolve.paths(name) ?? []).map((folder) => () => join(folder, name));
+    for (const find of finders) {
       try {
-        return load(join(folder, name, 'package.json')).version;
+        return load(join(find(), 'package.json')).version;
       } catch {}
     }
   }

@@ -1,5 +1,5 @@
 import { createWriteStream } from 'node:fs';
-import { unlink, writeFile } from 'node:fs/promises';
+import { unlink } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
 import { heldKey } from '../../attachment/staging/index.js';
 import { withScratch } from '../../scratch.js';
@@ -73,7 +73,7 @@ export class StoredParts {
       while (!isDone) {
         const path = scratch.file();
         const start = end;
-        await writeFile(path, nextPart(start));
+        await pipeline(nextPart(start), createWriteStream(path));
         if (end === start) return;
         const key = `${this.#folder}${start}-${end}`;
         await putFile(this.storage, key, path, opaque(this.options));
