@@ -1,3 +1,4 @@
+import { filesInAnyColumn } from '../attachment/format/index.js';
 import { declarationOf, type ModelClass } from '../attachment/model/index.js';
 import { checkKeys, isObject } from '../check.js';
 import { invalidOption, StashError, warn } from '../errors.js';
@@ -60,7 +61,6 @@ export type Plain<T, Shape = unknown> = T extends readonly (infer Item)[]
       ? PlainFields<T, AttachmentsOf<Shape>, RelationsOf<Shape>>
       : T;
 
-const COLUMN_TEXT = /^\[?\{"name":"[^"]*","type":"[^"]*","size":\d/;
 const warnedOf = new Set<string>();
 
 /**
@@ -143,7 +143,7 @@ const isJson = (value: unknown) =>
 
 /** Looks into the first row of each relation, down to `depth` levels. */
 function holdsColumnText(field: unknown, depth: number): boolean {
-  if (typeof field === 'string') return COLUMN_TEXT.test(field);
+  if (typeof field === 'string') return filesInAnyColumn(field).length > 0;
   const related = Array.isArray(field) ? field[0] : field;
   if (!depth || !isObject(related) || ArrayBuffer.isView(related)) return false;
   return Object.values(related).some((each) => holdsColumnText(each, depth - 1));

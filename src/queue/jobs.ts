@@ -1,7 +1,7 @@
 import { type Identity, sameUpload, unpackId } from '../attachment/format/index.js';
 import type { StashModel, StyleJob } from '../attachment/model/index.js';
-import { asTenant, findModel } from '../attachment/model/index.js';
-import { runStyleJob, SavedFile } from '../attachment/styles/index.js';
+import { asTenant } from '../attachment/model/index.js';
+import { modelOfJob, runStyleJob, SavedFile } from '../attachment/styles/index.js';
 import { hasCode, isError, StashError, show } from '../errors.js';
 import { regenerateFile, type Scope } from '../maintenance/regenerate.js';
 
@@ -19,7 +19,7 @@ export function runJob(models: readonly StashModel[], job: Job): Promise<boolean
 }
 
 async function run(models: readonly StashModel[], job: Job): Promise<boolean> {
-  const model = findModel(models, job, job.attr);
+  const model = await modelOfJob(models, job);
   if (!model) {
     throw new StashError(
       'UNKNOWN_MODEL',
