@@ -1,5 +1,5 @@
-import { Module } from '@nestjs/common';
-import { APP_FILTER } from '@nestjs/core';
+import { ClassSerializerInterceptor, Module } from '@nestjs/common';
+import { APP_FILTER, APP_INTERCEPTOR } from '@nestjs/core';
 import { TypeOrmModule } from '@nestjs/typeorm';
 import { databaseOptions } from './database.js';
 import { RefusedFileFilter } from './refused-file.filter.js';
@@ -9,6 +9,9 @@ import { TreasuresController } from './treasures.controller.js';
 @Module({
   imports: [TypeOrmModule.forRoot(databaseOptions), TypeOrmModule.forFeature([Treasure])],
   controllers: [TreasuresController],
-  providers: [{ provide: APP_FILTER, useClass: RefusedFileFilter }],
+  providers: [
+    { provide: APP_FILTER, useClass: RefusedFileFilter },
+    { provide: APP_INTERCEPTOR, useClass: ClassSerializerInterceptor },
+  ],
 })
 export class AppModule {}

@@ -1,3 +1,4 @@
+import { Exclude } from 'class-transformer';
 import { stash } from 'stash-magic';
 import { typeormAdapter } from 'stash-magic/typeorm';
 import { Column, Entity, PrimaryGeneratedColumn } from 'typeorm';
@@ -11,4 +12,5 @@ export class Treasure extends stash(class {}, {
 }) {
   @PrimaryGeneratedColumn() id!: number;
   @Column({ default: '' }) name!: string;
+  @Exclude() @Column({ default: '' }) hidingPlace!: string;
 }

@@ -16,6 +16,7 @@ import { followCopies, markCopies } from './copies.js';
 import { addDataSource, type Choice, checkDataSource, choose, dataSourceOf } from './data-sources.js';
 import { loaded, loadedFrom, setLoaded } from './entities.js';
 import { checkInternals } from './internals.js';
+import { exposeAttachments } from './serializer.js';
 import { refuseUnseen, subscriberFor } from './subscriber.js';
 import { ENTITY, keyOf, tableOf } from './table.js';
 import { followTenants } from './tenants.js';
@@ -120,6 +121,7 @@ function createAdapter(): SqlAdapter<QueryRunner> {
       Object.defineProperty(Model, 'name', { value: BASE_NAME });
       declareColumns(Model, attrs);
       markCopies(Model, attrs);
+      exposeAttachments(Model, attrs);
       if (attachmentNames(Object.getPrototypeOf(Model)).length) return;
       refuseUnseen(Model);
       const { reload } = Model.prototype;
