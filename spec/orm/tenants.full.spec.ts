@@ -1,6 +1,6 @@
 import { DataTypes, Model, Sequelize } from 'sequelize';
 import { memory, stash, withTenant } from 'stash-magic';
-import { databaseStorage, databaseStorageMigration } from 'stash-magic/kysely';
+import { databaseStorage, databaseStorageMigration, model } from 'stash-magic/kysely';
 import { sequelizeAdapter } from 'stash-magic/sequelize';
 import { typeormAdapter } from 'stash-magic/typeorm';
 import { DataSource } from 'typeorm';
@@ -90,6 +90,26 @@ test("a tenant's settings do not reach the rest of the transaction, or the datab
     'Treasure@acme/1/map.txt': 'acme',
     'Treasure@beta/1/map.txt': 'beta',
   });
+});
+
+test('under INHERITS, a file is replaced through either table, but not through a copy of its row', async () => {
+  const { db, Base, run, close } = openKysely(
+    await freshDatabase('postgres', 'create table islands () inherits (treasures)'),
+  );
+  closing(close);
+  const options = { storage: memory(), attachments: { map: {} } };
+  const Treasure = stash(Base, { ...options, name: 'Treasure' });
+  const Island = stash(model(db, 'islands'), { ...options, name: 'Island' });
+  await Island.create({ map: textFile('first') });
+  for (const [name, Model] of Object.entries({ Treasure, Island })) {
+    await (await Model.find(1)).update({ map: textFile(name) });
+    assert.equal(await contents(options.storage), { [`${name}/1/map.txt`]: name });
+  }
+  await (await Treasure.find(1)).destroy();
+  await Treasure.create({ map: textFile('kept') });
+  await run(null, 'insert into islands select * from treasures');
+  await (await Island.find(2)).destroy();
+  assert.equal(await contents(options.storage), { 'Treasure/2/map.txt': 'kept' });
 });
 
 test('a record is used only as its own tenant', async () => {

@@ -52,6 +52,26 @@ export async function hasTable(identity: string, dialect: Dialect, lookup: Looku
   );
 }
 
+/** PostgreSQL's INHERITS and partitions: a child's row is its parent's too, unless another has its id there. */
+export async function sharesRow(
+  name: string,
+  identity: string,
+  keyColumn: string,
+  id: string,
+  lookup: Lookup,
+) {
+  const [findAnother] = await lookup(
+    `with recursive pair (oid) as (values (to_regclass($1::text)::oid), ((select pg_class.oid from pg_class
+        join pg_namespace on pg_namespace.oid = relnamespace where nspname || '.' || relname = $2::text))),
+      lineage (child, parent) as (select inhrelid, inhparent from pg_inherits join pair on inhrelid = oid
+        union select child, inhparent from lineage join pg_inherits on inhrelid = parent)
+    select format('select 1 as name from %s where %I = %L and tableoid <> %s', parent::regclass, $3::text, $4::text, child)
+      as name from lineage join pair on parent = oid`,
+    [name, identity, nameParts(keyColumn).at(-1) ?? '', id],
+  );
+  return findAnother !== undefined && !(await lookup(findAnother)).length;
+}
+
 export async function databaseName(dialect: Dialect, lookup: Lookup): Promise<string> {
   const statements = {
     postgres: 'select current_database()::text as name',

@@ -8,6 +8,7 @@ import {
   isSameName,
   type Lookup,
   nameParts,
+  sharesRow,
   tableIdentity,
 } from './catalog.js';
 import type { Table } from './contract.js';
@@ -97,6 +98,11 @@ export class Queries<Handle extends object> {
   async hasTable(identity: string): Promise<boolean> {
     const { driver, dialect } = this.db;
     return !driver.query || hasTable(identity, dialect, this.#lookup);
+  }
+
+  async sharesRow(identity: string, id: Id): Promise<boolean> {
+    const { name, key, keyColumn = `"${key}"` } = this.table;
+    return this.db.dialect === 'postgres' && sharesRow(name, identity, keyColumn, String(id), this.#lookup);
   }
 
   databaseName(): Promise<string> {

@@ -84,6 +84,7 @@ export function sqlAdapter<Handle extends object, R extends object>(
     tableName: (Model) => orm.table(Model).name,
     tableIdentity: async (Model) => rowsOf(Model).tableIdentity(),
     hasTable: async (Model, identity) => rowsOf(Model).hasTable(identity),
+    sharesRow: async (Model, identity, id) => rowsOf(Model).sharesRow(identity, id),
     databaseName: async (Model) => rowsOf(Model).databaseName(),
     id: orm.id,
     read: orm.read,

@@ -19,6 +19,8 @@ export interface Adapter<R extends object = object> {
   tableIdentity?(Model: ModelClass<R>): Promise<string>;
   /** Whether a table, as `tableIdentity` once named it, still exists. Without it, every table is taken to. */
   hasTable?(Model: ModelClass<R>, identity: string): Promise<boolean>;
+  /** Whether that table's row of this id is the model's own row, as it is when one table inherits from the other. */
+  sharesRow?(Model: ModelClass<R>, identity: string, id: Id): Promise<boolean>;
   /** Tells this database from others that have the same table, and may share the storage. */
   databaseName?(Model: ModelClass<R>): Promise<string>;
   /** `null` until the row has been inserted. */

@@ -53,7 +53,12 @@ export function forgetClaims({ attachments }: StashModel): void {
 
 /** False for a file that the row only borrows, having been copied from the row that it was stored for. */
 export async function isOwnFile(attachment: Attachment, id: Id, file: StoredFile): Promise<boolean> {
-  return (recordedId(file) ?? String(id)) === String(id) && isOwnFolder(attachment, file);
+  if ((recordedId(file) ?? String(id)) !== String(id)) return false;
+  if (await isOwnFolder(attachment, file)) return true;
+  const { model, storage } = attachment;
+  const folder = attachment.modelFolderOf(file);
+  const owner = splitFolder(folder).tenant === model.tenant && (await readClaim(storage, folder));
+  return !!owner && (await model.adapter.sharesRow?.(model.Model, owner, id)) === true;
 }
 
 /** False for a file in the folder of another table or tenant. */
