@@ -50,9 +50,10 @@ export interface Database<Handle> {
   refuseFromHere(isOpen: () => boolean, error: () => Error): () => void;
   /**
    * For a transaction that is followed, but has no callback. While it is open, records from outside it cannot be
-   * written at once in the rest of the caller's async function. The error ends with `fix`.
+   * written at once in the rest of the caller's async function. The error ends with `fix`. Call the result
+   * wherever the transaction is used, as for `refuseFromHere`.
    */
-  beganByHand(isOpen: () => boolean, fix: string): void;
+  beganByHand(isOpen: () => boolean, fix: string): () => void;
   /** Runs a call of the ORM's own, which names its transaction, so that `beganByHand` does not apply in it. */
   explicitly<T>(call: () => Promise<T>): Promise<T>;
   /** Call it once the ORM has begun a transaction on the handle, or a savepoint in the open one. */

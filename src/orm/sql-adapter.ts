@@ -13,7 +13,6 @@ import type { OpenTransaction, Table } from './contract.js';
 import { Rows } from './rows.js';
 import { checkTenant, noteTenant } from './same-tenant.js';
 import { postponed, postponing, thenRun } from './transactions/context.js';
-import { refuseBesideManualTransaction } from './transactions/manual.js';
 import type { Scope } from './transactions/scope.js';
 
 /** What is particular to one ORM's records. */
@@ -66,8 +65,7 @@ export function sqlAdapter<Handle extends object, R extends object>(
     if (transaction) scope?.enlist(record);
     if (scope) return scope.hold(() => scope.during(() => work(rows, scope)));
     rows.db.foreign.check();
-    rows.db.foreign.noteWrite();
-    return work(rows);
+    return rows.db.noteWrite(work(rows));
   }
 
   /** The id as the row holds it, which the record takes too. Its caller may have spelt it another way. */
@@ -100,7 +98,7 @@ export function sqlAdapter<Handle extends object, R extends object>(
     async lock(Model, id, work, record) {
       const rows = rowsOf(Model);
       if (record) checkTenant(record);
-      if (record && !rows.db.current(record)) refuseBesideManualTransaction(rows.db);
+      if (record && !rows.db.current(record)) rows.db.refuseBesideManual();
       return rows.lock(
         id,
         work,
@@ -112,11 +110,7 @@ export function sqlAdapter<Handle extends object, R extends object>(
       const scope = current(record);
       await (scope ? scope.afterwards(work) : work(true));
     },
-    track(record, work) {
-      const scope = current(record);
-      if (!scope) rowsOf(record.constructor).db.foreign.noteWrite();
-      return scope?.track(work) ?? work;
-    },
+    track: (record, work) => current(record)?.track(work) ?? rowsOf(record.constructor).db.noteWrite(work),
 
     saveRow: async (record, statement, { transaction, change: staged, isNew, isUnchanged } = {}) =>
       joining(record, transaction, async (rows, scope) => {
@@ -216,8 +210,8 @@ function commit<Handle extends object>(
   // A savepoint undoes the write if a later step fails, even when the caller goes on to commit. A write with
   // no files needs none, but waits its turn so that it does not land in another save's.
   const start = async () => {
-    const needsSettings = rows.settings || (db.dialect === 'postgres' && db.foreign.open);
-    if (!change.isEmpty || (!scope && needsSettings)) return db.writing(scope, run);
+    const needsTransaction = rows.settings || (db.dialect !== 'sqlite' && db.foreign.open);
+    if (!change.isEmpty || (!scope && needsTransaction)) return db.writing(scope, run);
     return scope?.nest(run) ?? db.alone(run);
   };
   const written = start().catch(failed);

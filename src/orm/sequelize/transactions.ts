@@ -11,6 +11,8 @@ type Options = { transaction?: Transaction | null; searchPath?: string; instance
 const MANUAL_FIX = 'Load the record with { transaction }, or use sequelize.transaction(callback).';
 const ended = shared('sequelize.ended', () => new WeakSet<Transaction>());
 const followed = shared('sequelize.followed', () => new WeakSet<Transaction>());
+/** What to call when an unmanaged transaction is used. A helper function may have passed it on. */
+const uses = shared('sequelize.uses', () => new WeakMap<Transaction, () => void>());
 
 /** The first call wraps `transaction` and `query`, so that records know which transaction they are in. */
 export function databaseOf(sequelize: Sequelize): Database<Transaction> {
@@ -27,13 +29,14 @@ export function databaseOf(sequelize: Sequelize): Database<Transaction> {
 
       const state: { opened?: Transaction; failed?: boolean } = {};
       const isOpen = () => (state.opened ? !ended.has(state.opened) : !state.failed);
-      if (!options?.transaction) db.beganByHand(isOpen, MANUAL_FIX);
+      const onUse = options?.transaction ? undefined : db.beganByHand(isOpen, MANUAL_FIX);
       try {
         state.opened = (await begin()) as Transaction;
       } catch (error) {
         state.failed = true;
         throw error;
       }
+      if (onUse) uses.set(state.opened, onUse);
       follow(state.opened);
       return state.opened;
     }
@@ -43,6 +46,7 @@ export function databaseOf(sequelize: Sequelize): Database<Transaction> {
         ?.during(async () => callback(opened)) ?? callback(opened);
     const send = sequelize.query.bind(sequelize);
     async function query(statement: string, options?: Options) {
+      if (options?.transaction) uses.get(options.transaction)?.();
       const result = await send(statement, options as never);
       enlistAll([result, options?.instance].flat(), options);
       return result;
@@ -113,6 +117,7 @@ export function follow(transaction?: Transaction | null): Transaction | undefine
     const finish = () => plain().catch(abandon);
     const settling = () => db.release(transaction, end(kind, finish));
     transaction[kind] = () => {
+      uses.get(transaction)?.();
       ended.add(transaction);
       return db.of(outermost) ? db.explicitly(settling) : plain();
     };

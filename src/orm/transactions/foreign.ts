@@ -1,4 +1,4 @@
-import { setTimeout } from 'node:timers/promises';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { StashError, warn } from '../../errors.js';
 import type { Begin } from '../contract.js';
 import { enter, type Frame, framesOf } from './context.js';
@@ -27,9 +27,11 @@ export class ForeignTransactions {
       },
     };
     this.#all = [...this.#all.filter((each) => each.isOpen), frame];
+    let hasWarned = false;
     const mark = () => {
       if (framesOf(this).includes(frame)) return;
-      if (framesOf(frame).length) {
+      if (framesOf(frame).length && !hasWarned) {
+        hasWarned = true;
         const message = 'A save was committed on its own, outside the transaction that its caller holds.';
         warn(new StashError('FOREIGN_TRANSACTION', `${message} ${error().message}`));
       }
@@ -45,12 +47,16 @@ export class ForeignTransactions {
   }
 
   /** Call it synchronously at a write, so that the caller is warned if it then uses one that is open now. */
-  noteWrite(): void {
+  noteWrite(write: Promise<unknown>): void {
+    let hasFailed = false;
     for (const owner of this.#all.filter((each) => each.isOpen && !framesOf(each).length)) {
+      write.catch(() => {
+        hasFailed = true;
+      });
       enter({
         owner,
         get isOpen() {
-          return owner.isOpen;
+          return owner.isOpen && !hasFailed;
         },
       });
     }
@@ -74,8 +80,27 @@ async function waitFor(holder: Foreign): Promise<void> {
   const deadline = Date.now() + MAX_WAIT;
   while (holder.isOpen) {
     if (Date.now() > deadline) throw holder.error();
-    await setTimeout(10);
+    await sleep(10);
   }
+}
+
+/** Limits the wait for a connection, since `holder` may be the caller's own transaction, and have the last one. */
+export function beginBeside<Handle>(holder: Foreign, begin: Begin<Handle>): Begin<Handle> {
+  return (work) =>
+    new Promise((resolve, reject) => {
+      let refusal: Error | undefined;
+      const timer = setTimeout(() => {
+        refusal = holder.isOpen ? holder.error() : undefined;
+        if (refusal) reject(refusal);
+      }, MAX_WAIT);
+      const onConnection = (handle: Handle) => {
+        clearTimeout(timer);
+        return refusal ? Promise.reject(refusal) : work(handle);
+      };
+      begin(onConnection)
+        .then(resolve, reject)
+        .finally(() => clearTimeout(timer));
+    });
 }
 
 /**

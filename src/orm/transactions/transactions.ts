@@ -1,10 +1,17 @@
 import { inspect } from 'node:util';
 import { rolledBack } from '../../attachment/save/index.js';
 import { limiter, runAll } from '../../limit.js';
+import { shared } from '../../shared.js';
 import type { Begin, Database, Dialect, Driver, End } from '../contract.js';
-import { type Callback, framesOf, outside, postponed, postponing, thenRun } from './context.js';
-import { type Foreign, ForeignTransactions, foreignTransaction, MAX_WAIT, queuedBehind } from './foreign.js';
-import { ignoringManualTransactions, noteManualTransaction } from './manual.js';
+import { type Callback, framesOf, inside, outside, postponed, postponing, thenRun } from './context.js';
+import {
+  beginBeside,
+  type Foreign,
+  ForeignTransactions,
+  foreignTransaction,
+  MAX_WAIT,
+  queuedBehind,
+} from './foreign.js';
 import { Scope, scopeOf } from './scope.js';
 import { Settings } from './settings.js';
 import { Statements } from './statements.js';
@@ -12,6 +19,8 @@ import { Statements } from './statements.js';
 type Work<Handle, T> = (handle: Handle) => Promise<T>;
 
 const LOCK_TIMEOUT = /code: '55P03'/;
+/** Owns the frames of the ORM's own calls, which name their transaction. */
+const EXPLICIT = shared('orm.explicit', () => ({}));
 
 /** Knows which transaction a call is part of, whether the library or an ORM began it. */
 export class Transactions<Handle extends object> implements Database<Handle> {
@@ -21,7 +30,11 @@ export class Transactions<Handle extends object> implements Database<Handle> {
   readonly #turn = limiter(1);
   /** The last transaction that was begun in a turn. On a shared handle, any other is everyone's. */
   #ofTurn?: Scope<Handle>;
-  #byHand: Foreign[] = [];
+  /**
+   * Sequelize's and TypeORM's transactions with no callback. A save can name one, but `addFiles` and the other
+   * methods that write at once cannot, so they join it only if it loaded or saved their record.
+   */
+  readonly #byHand = new ForeignTransactions();
   /** Settling takes a connection, so it waits until the handle has given up its own. */
   readonly #unsettled = new WeakMap<Handle, Callback[]>();
 
@@ -75,15 +88,29 @@ export class Transactions<Handle extends object> implements Database<Handle> {
     return this.foreign.add(isOpen, error);
   }
 
-  beganByHand(isOpen: () => boolean, fix: string): void {
-    this.#byHand = [
-      ...this.#byHand.filter((each) => each.isOpen),
-      ...noteManualTransaction(this, isOpen, fix),
-    ];
+  beganByHand(isOpen: () => boolean, fix: string): () => void {
+    if (framesOf(EXPLICIT).length) return () => {};
+    const what = 'an open transaction that did not load or save their record';
+    return this.#byHand.add(isOpen, () => foreignTransaction(what, fix));
   }
 
   explicitly<T>(call: () => Promise<T>): Promise<T> {
-    return ignoringManualTransactions(call);
+    const frame = { owner: EXPLICIT, isOpen: true };
+    return inside(frame, async () => call()).finally(() => {
+      frame.isOpen = false;
+    });
+  }
+
+  /** For a method that writes at once, on a record that is in no transaction. */
+  refuseBesideManual(): void {
+    if (!framesOf(EXPLICIT).length) this.#byHand.check();
+  }
+
+  /** Call it synchronously at a write that is in no transaction. */
+  noteWrite<T>(write: Promise<T>): Promise<T> {
+    this.foreign.noteWrite(write);
+    if (!framesOf(EXPLICIT).length) this.#byHand.noteWrite(write);
+    return write;
   }
 
   /** A new transaction or a savepoint, except in an ORM's: there it could take other statements with it. */
@@ -93,16 +120,18 @@ export class Transactions<Handle extends object> implements Database<Handle> {
     return scope.nest(work, (run) => this.#statements.savepoint(scope, run));
   }
 
-  /** Like `within`, for a write. PostgreSQL would let it wait for ever for a row that its own caller has locked. */
+  /** Like `within`, for a write. It must not wait for ever for a connection or a row that its own caller holds. */
   writing<T>(scope: Scope<Handle> | undefined, work: Work<Handle, T>): Promise<T> {
-    const holder = this.foreign.open ?? this.#byHand.find(({ isOpen }) => isOpen);
-    if (scope || !holder || this.dialect !== 'postgres') return this.within(scope, work);
-    return this.#begin(async (on) => {
-      await this.driver.run(`set local lock_timeout = ${MAX_WAIT}`, on);
+    const holder = this.foreign.open ?? this.#byHand.open;
+    if (scope || !holder || this.#takesTurns) return this.within(scope, work);
+    const limited = async (on: Handle) => {
+      // MySQL has a limit of its own.
+      if (this.dialect === 'postgres') await this.driver.run(`set local lock_timeout = ${MAX_WAIT}`, on);
       return work(on).catch((error) => {
         throw LOCK_TIMEOUT.test(inspect(error)) ? holder.error() : error;
       });
-    });
+    };
+    return this.#begin(limited, undefined, holder);
   }
 
   /** For queries that need no transaction, and have none. */
@@ -150,6 +179,7 @@ export class Transactions<Handle extends object> implements Database<Handle> {
   async #begin<T>(
     work: Work<Handle, T>,
     begin: Begin<Handle> = (body) => this.#statements.begin(body),
+    beside?: Foreign,
   ): Promise<T> {
     if (this.driver.isTransaction) {
       const fix = 'Give model() the database itself, and call the model inside the transaction.';
@@ -166,7 +196,8 @@ export class Transactions<Handle extends object> implements Database<Handle> {
       reachedCommit = true;
       return result;
     };
-    const start = () => this.beforeBegin().then(() => begin(body));
+    const open: Begin<Handle> = (run) => this.beforeBegin().then(() => begin(run));
+    const start = () => (beside ? beginBeside(beside, open) : open)(body);
     const outcome = (this.#takesTurns ? this.#awaitTurn(start) : start()).catch((error) => {
       scope?.fail(reachedCommit ? error : rolledBack(error));
       throw error;

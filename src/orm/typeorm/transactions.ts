@@ -70,7 +70,24 @@ export function followRunner(dataSource: DataSource, runner: QueryRunner): Query
   const ends: ReturnType<Db['follow']>[] = [];
   let isStarting = false;
   const isOpen = () => isStarting || ends.length > 0 || inRawTransaction.has(runner);
-  const noteManual = () => db.beganByHand(() => isOpen() && !runner.isReleased, MANUAL_FIX);
+  let onUse = () => {};
+  const noteManual = () => {
+    if (ends.length) return;
+    const mark = db.beganByHand(() => isOpen() && !runner.isReleased, MANUAL_FIX);
+    // SQLite's one runner is used by every request.
+    if (db.dialect !== 'sqlite') onUse = mark;
+  };
+  // A helper function may have begun the transaction and passed it on. Its caller is seen when it uses it.
+  let { manager } = runner;
+  Object.defineProperty(runner, 'manager', {
+    get() {
+      onUse();
+      return manager;
+    },
+    set(other) {
+      manager = other;
+    },
+  });
   wrap(runner, 'startTransaction', async (start, isolation) => {
     isStarting = true;
     noteManual();
@@ -84,12 +101,14 @@ export function followRunner(dataSource: DataSource, runner: QueryRunner): Query
   });
   for (const kind of ['commit', 'rollback'] as const) {
     wrap(runner, `${kind}Transaction`, async (finish) => {
+      onUse();
       await (ends.at(-1)?.(kind, finish) ?? finish());
       ends.pop();
     });
   }
   wrap(runner, 'release', (release) => db.explicitly(() => db.release(runner, release())));
   wrap(runner, 'query', (query, ...args) => {
+    onUse();
     const sql = String(args[0]);
     if (/^\s*(?:commit|end|rollback(?!\s+to))\b/i.test(sql)) inRawTransaction.delete(runner);
     else if (
