@@ -1,4 +1,5 @@
 import { mkdtempSync, rmSync } from 'node:fs';
+import { writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { doctor, memory, withTenant } from 'stash-magic';
@@ -36,6 +37,42 @@ for (const layout of [undefined, ':model/:attr/:id/:style.:extension']) {
     assert.ok((await doctor(Treasure, { fix: true })).ok);
     assert.equal(await both(await Treasure.find(5)), ['first', 'FIRST']);
     assert.equal(await both(await Treasure.find(1)), ['other', 'OTHER']);
+  });
+}
+
+for (const layout of [undefined, ':model/:attr/:id/:style.:extension', HASHED]) {
+  const under = layout ?? 'the default layout';
+
+  test(`a copied row gets a lazy style, which stays its source's, under ${under}`, async () => {
+    const { declare, sqlite, db, keys } = world();
+    const Treasure = declare('Treasure', { map: { styles, layout } });
+    const source = await Treasure.create({ map: note('shared') });
+    sqlite.exec(`${COPY}; ${COPY}`);
+    const late = async (id) => read(await Treasure.find(id), 'map', 'late.txt');
+    assert.equal(
+      [await transaction(db, () => late(2)), await late(2), await late(3)],
+      Array(3).fill('SHARED'),
+    );
+    await (await Treasure.find(2)).destroy();
+    assert.ok(await (await source.reload()).fileExists('map', 'late.txt'));
+    await source.destroy();
+    assert.equal(await keys(), []);
+  });
+
+  test(`a new focal point gives a copied row files of its own, under ${under}`, async () => {
+    const { declare, sqlite, keys } = world();
+    const focus = { process: ({ file, output }) => writeFile(output, `${file.focus?.x}`) };
+    const options = { styles: { 'x.txt': focus }, layout };
+    const Treasure = declare('Treasure', { map: options, photos: { ...options, many: true } });
+    const source = await Treasure.create({ map: note('map'), photos: [note('photo')] });
+    sqlite.exec('insert into treasures (map, photos) select map, photos from treasures');
+    const copy = await Treasure.find(2);
+    for (const which of ['map', copy.photos[0]]) await copy.editFile(which, { focus: { x: 0.25, y: 0 } });
+    const seen = (record) =>
+      Promise.all(['map', ...record.photos].map((which) => read(record, which, 'x.txt')));
+    assert.equal(await seen(source), ['undefined', 'undefined']);
+    await source.destroy();
+    assert.equal([await read(copy), await seen(copy), (await keys()).length], ['map', ['0.25', '0.25'], 4]);
   });
 }
 

@@ -76,10 +76,8 @@ for (const layout of LAYOUTS) {
     const before = await keys();
     const copies = [await Treasure.find(2), await Treasure.find(3)];
     copies.push(await declare('Archived', { map }, { table: 'archive' }).find(1));
-    for (const copy of copies) {
-      assert.is(await read(copy), 'source');
-      await failure('FILE_BORROWED', copy.ensureStyle('map', 'late.txt'));
-    }
+    for (const copy of copies) assert.is(await read(copy), 'source');
+    await failure('FILE_BORROWED', copies[2].ensureStyle('map', 'late.txt'));
     await copies[0].update({ map: note('own') });
     for (const copy of copies) await quietly(() => copy.destroy());
     assert.equal(await keys(), before);

@@ -10,7 +10,6 @@ import type { Attacher, Edit, NewFile } from '../record/index.js';
 import { attacherOf, attachersOf, clear, Incoming, Target } from '../record/index.js';
 import type { Bytes } from '../staging/index.js';
 import { checkSize, SavedFile } from '../styles/index.js';
-import { writeEdits } from './entry-points.js';
 import { savedUpload } from './saved-upload.js';
 
 /** Copies a saved original or style to a key: inside the storage, if it is the same one. */
@@ -132,15 +131,15 @@ function uploadAgain(attachment: Attachment, saved: SavedFile) {
 }
 
 /**
- * Gives saved files the keys that a new upload of their row would get, with their styles. It is a save like any
- * other, so the old keys are deleted once it is committed, unless they were only borrowed.
+ * Gives saved files the keys that a new upload of their row would get, with their styles. The old keys are deleted
+ * after the commit, unless they were only borrowed.
  * `bytes` gives a single file's original and styles, if they are no longer at its keys.
  */
-export async function relocateFiles(
+export function relocation(
   attacher: Attacher,
   files: readonly SavedFile[],
   bytes?: Map<string | undefined, Bytes>,
-): Promise<void> {
+): Edit {
   const moves = new Map(
     files.map((saved) => [identityOf(saved.file), { saved, incoming: new CopiedFile(saved, 'move', bytes) }]),
   );
@@ -154,8 +153,5 @@ export async function relocateFiles(
       return move ? { ...entry, stylesHash: move.saved.file.stylesHash, incoming: move.incoming } : entry;
     });
   };
-  const settle = await writeEdits(attacher, [
-    { apply, incoming: [...moves.values()].map(({ incoming }) => incoming) },
-  ]);
-  await settle();
+  return { apply, incoming: [...moves.values()].map(({ incoming }) => incoming) };
 }

@@ -3,7 +3,7 @@ import { eachLimited } from '../../limit.js';
 import { shared } from '../../shared.js';
 import { checkKey } from '../../storage/key.js';
 import type { Id, Row, StoredFile } from '../format/index.js';
-import { encodeColumn, findUpload, isQueued, packId, recordedFolder } from '../format/index.js';
+import { encodeColumn, findByKey, findUpload, isQueued, packId, recordedFolder } from '../format/index.js';
 import type { Problem, ValidationIssue } from '../model/index.js';
 import {
   checkCount,
@@ -19,6 +19,8 @@ import type { Attacher, Edit, FileEntry, NewFile } from '../record/index.js';
 import { applyEdits } from '../record/index.js';
 import type { Manifest, Settling, Stage } from '../staging/index.js';
 import { FILES_AT_ONCE, toRemoved } from '../staging/index.js';
+import { SavedFile } from '../styles/index.js';
+import { relocation } from './copy.js';
 import { undeclaredFiles, withId } from './placement.js';
 import { checkStorage, openStage, StagedFile } from './staged-file.js';
 
@@ -41,10 +43,12 @@ export class Draft {
   #wasUnreadable = false;
   #applied: readonly Edit[] = [];
   #undeclared: StoredFile[] = [];
+  /** Borrowed files that this save copies for the row, since their styles change. */
+  #borrowed: StoredFile[] = [];
 
   constructor(
     readonly attacher: Attacher,
-    readonly edits: readonly Edit[] = attacher.edits,
+    public edits: readonly Edit[] = attacher.edits,
   ) {}
 
   get incoming(): NewFile[] {
@@ -53,12 +57,9 @@ export class Draft {
 
   /** Stored files whose styles are outdated by their new crop box, focal point or text. */
   get reframed(): StoredFile[] {
-    const { attachment, record } = this.attacher;
-    return this.after.filter((file) => {
-      const old = findUpload(this.before, file);
-      if (!old || isQueued(file) || isDeepStrictEqual(old.data, file.data)) return false;
-      return attachment.look(record, old) !== attachment.look(record, file);
-    });
+    return this.after.filter((file) =>
+      this.#isReframed(findUpload(this.before, file) ?? findByKey(this.#borrowed, file.key), file),
+    );
   }
 
   async validate(): Promise<ValidationIssue[]> {
@@ -75,6 +76,7 @@ export class Draft {
 
   async stage(): Promise<void> {
     const { attachment } = this.attacher;
+    await this.#copyBorrowed();
     const added = this.#entries().flatMap((entry) =>
       entry.incoming ? { ...entry, incoming: entry.incoming } : [],
     );
@@ -185,6 +187,30 @@ export class Draft {
   /** Every stage that has been opened, with what it may hold. */
   get stages(): { stage: Stage; contents?: Pick<Manifest, 'styles' | 'final'> }[] {
     return this.removal ? [{ stage: this.removal }] : [...this.staged.values()];
+  }
+
+  #isReframed(old: StoredFile | undefined, file: StoredFile): boolean {
+    const { attachment, record } = this.attacher;
+    if (!old || isQueued(file) || isDeepStrictEqual(old.data, file.data)) return false;
+    return attachment.look(record, old) !== attachment.look(record, file);
+  }
+
+  /** A row that was copied in SQL must not change its source's styles, so it gets files of its own first. */
+  async #copyBorrowed(): Promise<void> {
+    const { attacher } = this;
+    const { attachment, id } = attacher;
+    if (id === undefined) return;
+    for (const entry of this.#entries().filter(({ incoming }) => !incoming)) {
+      const old = findUpload(attacher.stored, entry);
+      if (old && this.#isReframed(old, entry) && !(await isOwnFile(attachment, id, old)))
+        this.#borrowed.push(old);
+    }
+    if (!this.#borrowed.length) return;
+    const copying = relocation(attacher, SavedFile.all(attacher, this.#borrowed));
+    await eachLimited(copying.incoming ?? [], FILES_AT_ONCE, (each) =>
+      each.check(attacher.record, undefined),
+    );
+    this.edits = [copying, ...this.edits];
   }
 
   #entries(): readonly FileEntry[] {

@@ -5,6 +5,7 @@ import { ValidationError, type ValidationIssue } from '../model/index.js';
 import type { Edit } from '../record/index.js';
 import { type Attacher, attachersOf } from '../record/index.js';
 import { type Change, rolledBack } from './change.js';
+import { relocation } from './copy.js';
 import { Draft } from './draft.js';
 import { Save } from './save.js';
 
@@ -112,6 +113,12 @@ export async function amend(attacher: Attacher, edits: readonly Edit[]): Promise
     const written = writeEdits(attacher, [...attacher.edits, ...edits]);
     await attacher.track(written.then((settle) => settle()));
   }
+}
+
+/** Saves a `relocation` at once. */
+export async function relocateFiles(...what: Parameters<typeof relocation>): Promise<void> {
+  const settle = await writeEdits(what[0], [relocation(...what)]);
+  await settle();
 }
 
 export function recordGone(name: string, id: unknown): StashError {

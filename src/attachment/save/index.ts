@@ -1,10 +1,11 @@
 export { runnerFor } from './builder.js';
 export { type Change, rolledBack } from './change.js';
-export { copyFilesFrom, relocateFiles } from './copy.js';
+export { copyFilesFrom } from './copy.js';
 export { Draft } from './draft.js';
 export {
   checkStored,
   recordGone,
+  relocateFiles,
   resetFiles,
   setFilesAside,
   stageDestroy,

@@ -7,7 +7,7 @@ import { Scratch } from '../../scratch.js';
 import { shared } from '../../shared.js';
 import type { ByteRange, OpenedObject, StoredObject } from '../../storage/storage.js';
 import type { Id, StoredFile } from '../format/index.js';
-import { findUpload, sameUpload, UNSAVED } from '../format/index.js';
+import { findUpload, recordedId, sameUpload, UNSAVED } from '../format/index.js';
 import type { Attachment, LockedRow, Style } from '../model/index.js';
 import { styleStatus } from '../model/index.js';
 import type { Attacher } from '../record/index.js';
@@ -113,8 +113,8 @@ export class SavedFile {
   /** Makes a declared style, or the one that a geometry string stands for, unless it exists. Gives its name. */
   async ensureStyle(wanted: string): Promise<string> {
     const style = this.#known(wanted);
-    const make = async () => (await this.stat(style.name)) ?? this.makeStyles([style]);
-    const run = `${this.file.token} ${this.key(style.name)}`;
+    const make = async () => (await this.stat(style.name)) ?? this.#makeMissing(style);
+    const run = `${this.id} ${this.file.token} ${this.key(style.name)}`;
     // A transaction must not wait for a run that may be waiting for its lock, and publishes only at its end.
     if (await this.attacher.isInTransaction()) await make();
     else if (making.has(run)) await making.get(run)?.then(() => this.#loadStyleNames());
@@ -133,7 +133,7 @@ export class SavedFile {
     const style = this.#known(wanted);
     if ((await this.attacher.isInTransaction()) && !(await this.stat(style.name))) {
       // It is not stored until the commit, so its scratch file is read.
-      const [made] = await this.makeStyles([style]);
+      const [made] = await this.#makeMissing(style);
       return (await open(made?.path ?? '')).createReadStream();
     }
     return (await this.open(await this.ensureStyle(wanted))).body;
@@ -203,6 +203,18 @@ export class SavedFile {
     await this.attacher.afterTransaction(async (committed) => {
       if (committed) await before.publishStyles(new Map(), { changes });
     });
+  }
+
+  /** A row that was copied in SQL reads its source's styles, so that row makes the missing one. */
+  async #makeMissing(style: Style) {
+    const { attachment, file } = this;
+    const id = recordedId(file) ?? String(this.id);
+    const source =
+      id !== String(this.id) && (await SavedFile.find(attachment, id, (each) => sameUpload(each, file)));
+    const made = await (source || this).makeStyles([style]);
+    if (source && file.layout)
+      await this.update({ styleNames: [...new Set(file.styleNames).add(style.name)] });
+    return made;
   }
 
   #known(wanted: string): Style {
