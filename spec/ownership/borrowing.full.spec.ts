@@ -12,6 +12,7 @@ import { COLUMNS, note, read, styles, world } from './world.js';
 
 const HASHED = 'files/:hash/:style.:extension';
 const COPY = 'insert into treasures (map) select map from treasures where id = 1';
+const focus = { process: ({ file, output }) => writeFile(output, `${file.focus?.x}`) };
 const both = async (record) => [await read(record), await read(record, 'map', 'loud.txt')];
 
 for (const layout of [undefined, ':model/:attr/:id/:style.:extension']) {
@@ -53,6 +54,7 @@ for (const layout of [undefined, ':model/:attr/:id/:style.:extension', HASHED]) 
       [await transaction(db, () => late(2)), await late(2), await late(3)],
       Array(3).fill('SHARED'),
     );
+    assert.ok(await (await Treasure.find(3)).fileExists('map', 'late.txt'));
     await (await Treasure.find(2)).destroy();
     assert.ok(await (await source.reload()).fileExists('map', 'late.txt'));
     await source.destroy();
@@ -61,7 +63,6 @@ for (const layout of [undefined, ':model/:attr/:id/:style.:extension', HASHED]) 
 
   test(`a new focal point gives a copied row files of its own, under ${under}`, async () => {
     const { declare, sqlite, keys } = world();
-    const focus = { process: ({ file, output }) => writeFile(output, `${file.focus?.x}`) };
     const options = { styles: { 'x.txt': focus }, layout };
     const Treasure = declare('Treasure', { map: options, photos: { ...options, many: true } });
     const source = await Treasure.create({ map: note('map'), photos: [note('photo')] });
@@ -73,6 +74,23 @@ for (const layout of [undefined, ':model/:attr/:id/:style.:extension', HASHED]) 
     assert.equal(await seen(source), ['undefined', 'undefined']);
     await source.destroy();
     assert.equal([await read(copy), await seen(copy), (await keys()).length], ['map', ['0.25', '0.25'], 4]);
+  });
+
+  test(`so it does for a column that was copied within its row, under ${under}`, async () => {
+    for (const [edited, other] of [
+      ['map', 'chart'],
+      ['chart', 'map'],
+    ]) {
+      const { declare, sqlite } = world();
+      const options = { styles: { 'x.txt': focus }, layout };
+      const record = await declare('Treasure', { map: options, chart: options }).create({ map: note('map') });
+      sqlite.exec('update treasures set chart = map');
+      await (await record.reload()).editFile(edited, { focus: { x: 0.25, y: 0 } });
+      assert.equal(
+        [await read(record, edited, 'x.txt'), await read(record, other, 'x.txt')],
+        ['0.25', 'undefined'],
+      );
+    }
   });
 }
 

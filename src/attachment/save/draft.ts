@@ -16,7 +16,7 @@ import {
   warnIfMinified,
 } from '../model/index.js';
 import type { Attacher, Edit, FileEntry, NewFile } from '../record/index.js';
-import { applyEdits } from '../record/index.js';
+import { applyEdits, attachersOf } from '../record/index.js';
 import type { Manifest, Settling, Stage } from '../staging/index.js';
 import { FILES_AT_ONCE, toRemoved } from '../staging/index.js';
 import { SavedFile } from '../styles/index.js';
@@ -195,15 +195,20 @@ export class Draft {
     return attachment.look(record, old) !== attachment.look(record, file);
   }
 
-  /** A row that was copied in SQL must not change its source's styles, so it gets files of its own first. */
+  /** A row or a column that was copied in SQL must not change its source's styles, so it gets files of its own first. */
   async #copyBorrowed(): Promise<void> {
     const { attacher } = this;
     const { attachment, id } = attacher;
     if (id === undefined) return;
+    const isInOtherColumn = (file: StoredFile) =>
+      !file.key &&
+      attachersOf(attacher.record).some(
+        (other) => other !== attacher && findUpload(other.readable ?? [], file),
+      );
     for (const entry of this.#entries().filter(({ incoming }) => !incoming)) {
       const old = findUpload(attacher.stored, entry);
-      if (old && this.#isReframed(old, entry) && !(await isOwnFile(attachment, id, old)))
-        this.#borrowed.push(old);
+      if (!old || !this.#isReframed(old, entry)) continue;
+      if (isInOtherColumn(old) || !(await isOwnFile(attachment, id, old))) this.#borrowed.push(old);
     }
     if (!this.#borrowed.length) return;
     const copying = relocation(attacher, SavedFile.all(attacher, this.#borrowed));

@@ -54,7 +54,7 @@ export async function storeStyles(
   const isVersioned = model.options.versionUrls && (rendered.size || pruned.length);
   if (isRemade || isVersioned) updated.revision = (file.revision ?? 0) + 1;
   if (file.layout) {
-    const names = new Set([...(file.styleNames ?? []), ...rendered.keys()]);
+    const names = new Set([...(file.styleNames ?? []), ...(changes?.styleNames ?? []), ...rendered.keys()]);
     updated.styleNames = [...names].filter((style) => !pruned.includes(style));
   }
   if (encodeColumn([updated], false) === encodeColumn([file], false)) {
