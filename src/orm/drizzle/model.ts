@@ -1,6 +1,5 @@
 import { type Column, eq, getTableColumns, getTableName, gt, gte, is, sql, Table } from 'drizzle-orm';
 import type { PgTable } from 'drizzle-orm/pg-core';
-import { filesInAnyColumn } from '../../attachment/format/index.js';
 import {
   bypassed,
   type Id,
@@ -98,8 +97,7 @@ function refuseFiles(column: Column, table: string, attr: string): void {
       ArrayBuffer.isView(value) || ['arrayBuffer', 'pipe', 'getReader'].some((name) => name in Object(value));
     if (isFile) throw bypassed({ name: table }, attr, "Drizzle's own query", 'Save it through the model.');
     // A JSON column would store the text as one JSON string.
-    return plain(
-      isJson && typeof value === 'string' && filesInAnyColumn(value).length ? JSON.parse(value) : value,
-    );
+    const isJsonText = isJson && typeof value === 'string' && /^\[?\{"/.test(value);
+    return plain(isJsonText ? JSON.parse(value) : value);
   };
 }
