@@ -64,3 +64,8 @@ class Ship extends stash(Model, { adapter: sequelizeAdapter(), attachments: { fl
 plain(Ship.build()).built satisfies Date;
 plain([Ship.build()])[0]?.flag?.url;
 plain(Ship.build()).captain?.avatar?.styles['thumb.webp'];
+
+// Programs of 0.1 edit the result of toJSON, which is why its columns have no types.
+const json = record.toJSON();
+json.createdAt = 'today';
+delete json.createdAt;
