@@ -54,6 +54,23 @@ test('a recording with no length in its header is measured, and so is an MP3 of 
   assert.is(await issuesOf({ maxDuration: 3 }, mp3), '');
 });
 
+test('sound in a container for video has an audio type, and the rarer formats have a length', async () => {
+  for (const [file, type] of [
+    [tone('a.mov', 1), 'audio/mp4'],
+    [tone('a.ts', 1), 'audio/mp2t'],
+    [tone('a.wmv', 1), 'audio/x-ms-asf'],
+    [tone('a.wav', 1, '-rf64 always'), 'audio/wav'],
+    [tone('a.w64', 1), 'audio/x-w64'],
+    [tone('a.caf', 1), 'audio/x-caf'],
+    [tone('a.au', 1), 'audio/basic'],
+    [tone('a.eac3', 1), 'audio/eac3'],
+    [colorClip(['red'], 'a.mxf', '-r 25'), 'application/mxf'],
+  ]) {
+    const info = await infoOf(file);
+    assert.equal([info.type, Math.round(info.duration)], [type, 1], file.name);
+  }
+});
+
 test('maxDuration is for video and sound, and the size rules are for images and video', async () => {
   const rules = { ...ANYTHING, maxDuration: 2, minWidth: 64, aspectRatio: 4 / 3 };
   for (const file of [
@@ -101,8 +118,8 @@ test('a rule that cannot be checked refuses the file', async () => {
   assert.is(await issuesOf({ types: ['image/*'], minWidth: 800 }, jpeg2000), unmeasured);
   assert.is(await issuesOf({ types: ['image/*'] }, jpeg2000), '');
   assert.match(await issuesOf({ types: ['image/*'], minWidth: 800 }, icon()), /^minWidth/);
-  assert.is(await issuesOf({ ...ANYTHING, maxWidth: 800 }, tone('sound.mov', 0.1)), unmeasured);
-  assert.is(await issuesOf({ ...ANYTHING, maxDuration: 9 }, tone('a.caf', 0.1)), unmeasured);
+  assert.is(await issuesOf({ ...ANYTHING, maxWidth: 800 }, tone('sound.avi', 0.1)), unmeasured);
+  assert.is(await issuesOf({ ...ANYTHING, maxDuration: 9 }, tone('a.voc', 0.1)), unmeasured);
 });
 
 test('an image in a format that is not taken is told which are, and an empty file is called empty', async () => {

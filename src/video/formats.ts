@@ -17,12 +17,15 @@ export const VIDEO_TYPES: ReadonlyMap<string, string> = new Map([
   ['video/x-flv', 'flv'],
   ['video/x-ms-asf', 'asf'],
   ['video/x-ms-wmv', 'asf'],
+  ['application/mxf', 'mxf'],
 ]);
 
 const SOUND_TYPES: ReadonlyMap<string, string> = new Map([
   ['audio/mpeg', 'mp3'],
   ['audio/mp4', 'mov'],
   ['audio/3gpp', 'mov'],
+  ['audio/3gpp2', 'mov'],
+  ['audio/mp2t', 'mpegts'],
   ['audio/aac', 'aac'],
   ['audio/x-aac', 'aac'],
   ['audio/webm', 'matroska'],
@@ -30,12 +33,16 @@ const SOUND_TYPES: ReadonlyMap<string, string> = new Map([
   ['audio/ogg', 'ogg'],
   ['audio/flac', 'flac'],
   ['audio/wav', 'wav'],
+  ['audio/x-w64', 'w64'],
+  ['audio/x-caf', 'caf'],
+  ['audio/basic', 'au'],
   ['audio/aiff', 'aiff'],
   ['audio/x-aiff', 'aiff'],
   ['audio/amr', 'amr'],
   ['audio/ape', 'ape'],
   ['audio/wavpack', 'wv'],
   ['audio/vnd.dolby.dd-raw', 'ac3'],
+  ['audio/eac3', 'eac3'],
   ['audio/x-ms-asf', 'asf'],
   ['audio/x-ms-wma', 'asf'],
 ]);

@@ -3,6 +3,7 @@ import { hasCode, messageOf } from '../../errors.js';
 import { DEFAULT_FORMAT_NAMES } from '../../image/formats.js';
 import { typeOfName } from '../../upload/names.js';
 import { matchesType, normalType, UNKNOWN_TYPE } from '../../upload/sniff/types.js';
+import { VIDEO_TYPES } from '../../video/index.js';
 import { extensionOf, fileInfo, type StoredFile } from '../format/index.js';
 import type { Attachment } from './attachment.js';
 import { humanDuration, humanRatio, humanSize, mustBeOneOf, type Problem } from './messages.js';
@@ -92,8 +93,8 @@ function wrongType(type: string, allowed: string[]): Problem {
   return { code: 'types', params: { type, allowed }, message };
 }
 
-const hasSize = (type: string) => /^(?:image|video)\//.test(type);
-const hasDuration = (type: string) => /^(?:audio|video)\//.test(type);
+const hasSize = (type: string) => /^(?:image|video)\//.test(type) || VIDEO_TYPES.has(type);
+const hasDuration = (type: string) => /^(?:audio|video)\//.test(type) || VIDEO_TYPES.has(type);
 
 function hasSizeRule({ options }: Attachment): boolean {
   return options.aspectRatio !== undefined || DIMENSION_RULES.some(([rule]) => options[rule] !== undefined);

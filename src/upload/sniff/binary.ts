@@ -35,7 +35,8 @@ const GENERIC_TYPES = words(`application/zip application/gzip application/x-cfb 
   application/x-elf application/x-mach-binary application/x-msdownload application/x-unix-archive`);
 
 /** Signatures so simple that other formats match them by chance: a TGA picture begins like a cursor. */
-const WEAK_TYPES = words(`font/ttf image/x-icon audio/vnd.dolby.dd-raw application/x-apple-diskimage
+const WEAK_TYPES =
+  words(`font/ttf image/x-icon audio/vnd.dolby.dd-raw audio/eac3 application/x-apple-diskimage
   application/x-arj application/x-cpio`);
 
 /** Signatures of one or two bytes, with which UTF-16 text can begin. */
@@ -56,6 +57,19 @@ const LOOSE_EXTENSIONS = words('dat dmg stl sav it mts alias reg pgp shp');
 const SHOWN_BY_HEAD = /^(?:\xff\xd8\xff|\x89PNG|GIF8|RIFF.{4}WEBP)/s;
 
 const PNG = { type: 'image/png', extension: 'png' };
+
+/** What file-type does not find. */
+const MORE_SIGNATURES: [RegExp, Format][] = [
+  // A damaged PNG or TIFF is still one, so that it is refused as a corrupt image.
+  [/^\x89PNG|^.{8,16}IHDR/s, PNG],
+  [/^(?:II\*\0|MM\0\*)/, { type: 'image/tiff', extension: 'tif' }],
+  // An MP3 with padding after its tag.
+  [/^ID3.\0/s, { type: 'audio/mpeg', extension: 'mp3' }],
+  [/^(?:RF|BW)64.{4}WAVE/s, { type: 'audio/wav', extension: 'wav' }],
+  [/^riff\.\x91\xcf.{17}wave/s, { type: 'audio/x-w64', extension: 'w64' }],
+  [/^caff\0.\0\0desc/s, { type: 'audio/x-caf', extension: 'caf' }],
+  [/^\.snd\0/, { type: 'audio/basic', extension: 'au' }],
+];
 
 export interface Signatures {
   /** The format that the file's signature shows, refined by the hints. */
@@ -82,7 +96,7 @@ export const loadSignatures = once(async (): Promise<Signatures> => {
       const checked = correctFormat(format, head, hints);
       const refined = checked && refineByHints(checked, hints, covers);
       // An audiobook says that it is sound, though a video track may hold its chapters' pictures.
-      return refined && checked.type !== 'audio/mp4' ? refineByTracks(path, refined, hints) : refined;
+      return refined && checked.type !== 'audio/mp4' ? refineByTracks(path, head, refined, hints) : refined;
     },
   };
 });
@@ -110,17 +124,15 @@ function correctFormat(found: Format | undefined, head: Buffer, hints: Hints): F
     case 'application/ogg':
     case 'audio/ogg':
       // file-type looks only at the first stream, which may be an index or the sound.
-      return start.includes('\x80theora') ? { type: 'video/ogg', extension: 'ogv' } : found;
+      return /\x80theora|OVP80|\x01video\0/.test(start) ? { type: 'video/ogg', extension: 'ogv' } : found;
+    case 'audio/vnd.dolby.dd-raw':
+      // The sixth byte starts with the version of the bitstream.
+      return (head[5] ?? 0) >> 3 > 10 ? { type: 'audio/eac3', extension: 'eac3' } : found;
     case undefined:
-      // A damaged PNG or TIFF is still one, so that it is refused as a corrupt image.
-      if (/^\x89PNG|^.{8,16}IHDR/s.test(start)) return PNG;
-      if (/^(?:II\*\0|MM\0\*)/.test(start)) return { type: 'image/tiff', extension: 'tif' };
-      // file-type finds no sound when padding follows the tag.
-      if (/^ID3.\0/s.test(start)) return { type: 'audio/mpeg', extension: 'mp3' };
       // PDF readers allow junk before the header, and some generators write it.
       if (hints.extension === 'pdf' && /%PDF-\d/.test(start))
         return { type: 'application/pdf', extension: 'pdf' };
-      return undefined;
+      return MORE_SIGNATURES.find(([signature]) => signature.test(start))?.[1];
     default:
       return found;
   }

@@ -64,14 +64,52 @@ const CONTAINERS = [
   { container: MATROSKA, video: ['video/webm', 'webm'], audio: ['audio/webm', 'weba', 'webm'] },
   { container: MATROSKA, video: ['video/x-matroska', 'mkv'], audio: ['audio/x-matroska', 'mka', 'mkv'] },
   { container: MP4, video: ['video/mp4', 'mp4', 'm4v'], audio: ['audio/mp4', 'm4a', 'm4b', 'mp4'] },
+  { container: MP4, video: ['video/quicktime', 'mov'], audio: ['audio/mp4', 'm4a', 'mov'] },
   { container: MP4, video: ['video/3gpp', '3gp'], audio: ['audio/3gpp', '3gp'] },
+  { container: MP4, video: ['video/3gpp2', '3g2'], audio: ['audio/3gpp2', '3g2'] },
 ] as const;
 
 /** Real files list their tracks within a few dozen parts. */
 const MAX_PARTS = 2000;
 
+/** MPEG-TS stream types: MPEG audio, private data (Opus, DVB's AC-3), AAC, ID3 tags, and Dolby and DTS. */
+const TS_SOUND = [0x03, 0x04, 0x06, 0x0f, 0x11, 0x15, 0x81, 0x82, 0x83, 0x84, 0x85, 0x86, 0x87];
+const ASF_VIDEO = Buffer.from('c0ef19bc4d5bcf11a8fd00805f5c442b', 'hex');
+
+/** Whether an MPEG-TS's first packets hold program maps, and those list only sound. */
+function isSoundTs(head: Buffer): boolean {
+  // M2TS puts a time stamp before each packet.
+  const [first, step] = head[0] === 0x47 && head[188] === 0x47 ? [0, 188] : [4, 192];
+  const lengthAt = (at: number) => (((head[at] ?? 0) & 15) << 8) | (head[at + 1] ?? 0);
+  const types: number[] = [];
+  for (let packet = first; packet + 188 <= head.length; packet += step) {
+    const startsUnit = head.readUInt8(packet + 1) & 0x40;
+    const payload = packet + 4 + (head.readUInt8(packet + 3) & 0x20 ? head.readUInt8(packet + 4) + 1 : 0);
+    const table = payload + 1 + (head[payload] ?? 0);
+    if (!startsUnit || head[table] !== 2) continue;
+    const end = table + lengthAt(table + 1) - 1;
+    // AV1 video is private data too.
+    if (end > packet + 188 || head.subarray(table, end).includes('AV01')) return false;
+    for (let at = table + 12 + lengthAt(table + 10); at < end; at += 5 + lengthAt(at + 3))
+      types.push(head.readUInt8(at));
+  }
+  return types.length > 0 && types.every((type) => TS_SOUND.includes(type));
+}
+
 /** Video and sound share containers and signatures, so the list of tracks decides which a file is. */
-export async function refineByTracks(path: string, found: Format, hints: Hints): Promise<Format> {
+export async function refineByTracks(
+  path: string,
+  head: Buffer,
+  found: Format,
+  hints: Hints,
+): Promise<Format> {
+  if (found.type === 'video/mp2t' && isSoundTs(head)) return { ...found, type: 'audio/mp2t' };
+  if (/^(?:audio|video)\/x-ms-(?:asf|wm[av])$/.test(found.type)) {
+    // A large cover picture can push the list of streams out of the head.
+    const hasList = head.length >= 24 && head.readUInt32LE(16) <= head.length;
+    const kind = head.includes(ASF_VIDEO) ? 'video' : 'audio';
+    if (hasList && !found.type.startsWith(kind)) return { ...found, type: `${kind}/x-ms-asf` };
+  }
   const formats = CONTAINERS.find(({ video, audio }) => video[0] === found.type || audio[0] === found.type);
   if (!formats) return found;
   const kinds = await trackKinds(path, formats.container);

@@ -49,6 +49,7 @@ const OWN_TYPES = Object.entries({
   'application/gzip': 'gz tgz tar.gz',
   'application/postscript': 'ps eps ai',
   'application/x-ndjson': 'ndjson jsonl',
+  'audio/eac3': 'eac3 ec3',
   'audio/flac': 'flac',
   'audio/mpeg': 'mp3',
   'image/heic': 'heic heif hif heics heifs',
