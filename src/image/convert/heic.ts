@@ -1,4 +1,6 @@
+import { createWriteStream } from 'node:fs';
 import { readFile, writeFile } from 'node:fs/promises';
+import { pipeline } from 'node:stream/promises';
 import { type Header, patched } from '../headers/header.js';
 import { hasText } from '../headers/reader.js';
 import { bodyOf, cursor } from '../heif/boxes.js';
@@ -108,7 +110,10 @@ export const shrinkHeic: Converter = async ({ source, outputs }, scratch, deadli
   const { exitCode, stderr } = await runProgram('ffmpeg', args, deadline);
   const data = exitCode === 0 && !stderr ? await readFile(output) : undefined;
   if (data?.length !== 3 * size.width * size.height) return undefined;
-  await writeFile(output, asTiff({ ...size, data, channels: 3, frames: 1 }, profileToApply(header)));
+  await pipeline(
+    asTiff({ ...size, data, channels: 3, frames: 1 }, profileToApply(header)),
+    createWriteStream(output),
+  );
   const fullSize = { width: header.width, height: header.height };
   return {
     path: output,

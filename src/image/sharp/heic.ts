@@ -1,4 +1,6 @@
-import { readFile, writeFile } from 'node:fs/promises';
+import { createWriteStream } from 'node:fs';
+import { readFile } from 'node:fs/promises';
+import { pipeline } from 'node:stream/promises';
 import { setImmediate } from 'node:timers/promises';
 import { loadPeer } from '../../peers.js';
 import { type Converter, cannotDraw } from '../convert/index.js';
@@ -106,6 +108,9 @@ export const decodeHeic: Converter = async ({ source }, scratch, deadline) => {
     y += row[0]?.height ?? 0;
   }
   const path = scratch.file();
-  await writeFile(path, asTiff({ data, width, height, channels, frames: 1 }, profileToApply(header)));
+  await pipeline(
+    asTiff({ data, width, height, channels, frames: 1 }, profileToApply(header)),
+    createWriteStream(path),
+  );
   return { path, type: 'image/tiff', overrides: { fullSize, cicp: spaceToApply(header) && header.cicp } };
 };
