@@ -107,6 +107,34 @@ engineTest(
   },
 );
 
+engineTest('rare kinds of sample come out in the right tones', async (engine) => {
+  const tones = [
+    [200, 40, 90],
+    [60, 140, 40],
+    [30, 90, 170],
+    [120, 120, 120],
+  ];
+  const path = await png(paint(120, 160, (x, y) => tones[(x < 60 ? 0 : 1) + (y < 80 ? 0 : 2)]));
+  const tiff = (format, depth, ...args) =>
+    magick('tiff', path, ...args, '-define', `quantum:format=${format}`, '-depth', depth, '-compress', 'zip');
+  const byFfmpeg = (name, options) => readFileSync(encode(name, `-i ${path} ${options}`).path);
+  const floats = Float32Array.from(
+    [2, 3, 0, 1].flatMap((index) => tones[index]),
+    (value) => value / 255,
+  );
+  const pfm = Buffer.concat([Buffer.from('PF\n2 2\n-1.0\n'), Buffer.from(floats.buffer)]);
+  for (const [name, bytes] of Object.entries({
+    float: await tiff('floating-point', '32'),
+    // ImageMagick marks the samples as signed, but does not shift them.
+    signed: await tiff('signed', '16', '-evaluate', 'AddModulus', '50%'),
+    ycbcr: byFfmpeg('a.tif', '-pix_fmt yuv420p -compression_algo raw'),
+    lzwYcbcr: byFfmpeg('a.tif', '-pix_fmt yuv422p -compression_algo lzw'),
+    icon: byFfmpeg('a.ico', '-pix_fmt rgb555le -c:v bmp'),
+    jxl: await cjxl(saveImage(pfm, 'a.pfm')),
+  }))
+    assertQuarters(await renderOne(engine, bytes), tones, name);
+});
+
 engineTest("a raw photo has the sensor's size, and is drawn from its largest preview", async (engine) => {
   const previews = [
     await drawImage({ format: 'jpeg', width: 30, height: 20, color: RED }),

@@ -149,6 +149,50 @@ engineTest(
   },
 );
 
+test('an animation that is written in slices keeps every frame, opaque or not', async () => {
+  // A slice holds four of these frames. The square rests through the second, and the last has one frame.
+  const places = [0, 1, 2, 3, 3, 3, 3, 3, 4];
+  for (const [ground, color, dispose] of [
+    ['green1', GREEN, 'None'],
+    ['none', CLEAR, 'Background'],
+  ]) {
+    const frames = places.flatMap((place) => [
+      ...[
+        '(',
+        '-size',
+        '6x2',
+        `xc:${ground}`,
+        '-fill',
+        'red',
+        '-draw',
+        `point ${place},0 point ${place + 1},1`,
+        ')',
+      ],
+    ]);
+    const gif = magick('gif', '-dispose', dispose, '-delay', '7', ...frames, '-sample', '1800x1200!');
+    for (const path of await renderFiles(engines[0], gif, { 'a.gif': [], 'a.webp': [] })) {
+      const { delay } = await sharp(path).metadata();
+      const { data } = await readImage(
+        await sharp(path, { animated: true })
+          .resize(6, 2, { fit: 'fill', kernel: 'nearest' })
+          .png()
+          .toBuffer(),
+      );
+      const shown = delay.flatMap((time, frame) => Array(time / 70).fill(frame));
+      assert.is(shown.length, places.length);
+      for (const [index, frame] of shown.entries()) {
+        for (let x = 0; x < 6; x++)
+          assertColor(
+            data.subarray(4 * (12 * frame + x)),
+            x === places[index] ? RED : color,
+            12,
+            `${path} ${index}`,
+          );
+      }
+    }
+  }
+});
+
 test("sharp's thumbnails of a WebP, which are decoded small, stay within 35 dB of plain convert", async () => {
   const webp = await sharp(detailed).resize(2000).webp().toBuffer();
   const made = await renderFiles(engines[1], webp, { 'large.png': '1600x1600>', 'small.png': '300x300>' });

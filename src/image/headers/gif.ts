@@ -3,17 +3,17 @@ import { type Header, still } from './header.js';
 import { hasText, type Reader } from './reader.js';
 
 const EXTENSION = 0x21;
-const FRAME = 0x2c;
-const TRAILER = 0x3b;
-const FRAME_CONTROL = 0xf9;
+export const FRAME = 0x2c;
+export const TRAILER = 0x3b;
+export const FRAME_CONTROL = 0xf9;
 const KEEP_FRAME = 1;
 
 /** One transparent pixel as a GIF's last frame, and the trailer. */
 export const CLEAR_FRAME = Buffer.from('21f90401000000002c00000000010001008000000000000002024401003b', 'hex');
 
-const paletteLength = (flags: number) => (flags & 0x80 ? 6 << (flags & 7) : 0);
+export const paletteLength = (flags: number) => (flags & 0x80 ? 6 << (flags & 7) : 0);
 
-async function skipData(reader: Reader, start: number): Promise<number> {
+export async function skipData(reader: Reader, start: number): Promise<number> {
   let at = start;
   for (let length = await reader.byte(at); length > 0; length = await reader.byte(at)) at += length + 1;
   return at + 1;

@@ -42,6 +42,8 @@ export interface Header extends Size {
   lossyBytes?: number;
   /** Whether a JPEG is stored in several passes. */
   isProgressive?: boolean;
+  /** A TIFF's samples, unless they are the usual unsigned ones of up to 16 bits. `wide` includes floating point. */
+  samples?: 'signed' | 'wide' | 'ycbcr' | 'subsampled';
   channels?: 'gray' | 'cmyk' | 'lab';
   icc?: Buffer;
   /** A TIFF structure. */

@@ -5,13 +5,19 @@ import { hasText, MAX_BLOCK, Reader } from './reader.js';
 export const TAG = {
   width: 256,
   height: 257,
+  bits: 258,
+  compression: 259,
   photometric: 262,
   fillOrder: 266,
   stripOffsets: 273,
   orientation: 274,
+  rowsPerStrip: 278,
+  stripLengths: 279,
   resolutionUnit: 296,
   subDirectories: 330,
   extraSamples: 338,
+  sampleFormat: 339,
+  subsampling: 530,
   icc: 34675,
   cropSize: 50720,
 };
@@ -19,6 +25,9 @@ const CHANNELS: Record<number, Header['channels']> = { 0: 'gray', 1: 'gray', 5: 
 const BYTES_BY_TYPE: Record<number, number> = { 1: 1, 3: 2, 4: 4 };
 const RATIONAL = 5;
 export const RGB = 2;
+const YCBCR = 6;
+const JPEG_COMPRESSIONS = [6, 7];
+const [SIGNED, FLOAT] = [2, 3];
 const MAX_PAGES = 65_536;
 
 /**
@@ -36,7 +45,7 @@ interface Field {
   /** The first value if all of them fit in the field, or else their offset. */
   value: number;
   valueAt(index: number): Promise<number>;
-  /** Sets the value to 1. */
+  /** Sets every value to 1. */
   reset: Patch;
 }
 
@@ -72,11 +81,14 @@ export async function* directories(reader: Reader, first?: number): AsyncGenerat
       const length = BYTES_BY_TYPE[type] ?? word;
       const value = number(entries, at + 4 + word, count * length <= word ? length : word);
       const one = Buffer.alloc(length).fill(1, 0, 1);
-      const reset = { at: offset + countLength + at + 4 + word, bytes: littleEndian ? one : one.reverse() };
+      const reset = {
+        at: count * length <= word ? offset + countLength + at + 4 + word : value,
+        bytes: Buffer.alloc(length * Math.min(count, 8), littleEndian ? one : one.reverse()),
+      };
       const valueAt = async (index: number) =>
         type === RATIONAL
           ? (await numberAt(value + 8 * index, 4)) / (await numberAt(value + 8 * index + 4, 4))
-          : numberAt((count * length <= word ? reset.at : value) + index * length, length);
+          : numberAt(reset.at + index * length, length);
       if (!directory.has(tag)) directory.set(tag, { count, value, valueAt, reset });
     }
     yield directory;
@@ -98,6 +110,16 @@ export async function readExifBlock(block: Buffer): Promise<Pick<Header, 'exif' 
   return { exif, orientation: first?.value ? orientationOf(first.value) : 1 };
 }
 
+async function samplesOf(page: Directory): Promise<Header['samples']> {
+  const first = async (tag: number, usual = 1) => (await page.get(tag)?.valueAt(0)) ?? usual;
+  const format = await first(TAG.sampleFormat);
+  if (format === SIGNED) return 'signed';
+  if (format === FLOAT || (await first(TAG.bits)) > 16) return 'wide';
+  const isJpeg = JPEG_COMPRESSIONS.includes(await first(TAG.compression));
+  if (isJpeg || (await first(TAG.photometric)) !== YCBCR) return undefined;
+  return (await first(TAG.subsampling, 2)) === 1 ? 'ycbcr' : 'subsampled';
+}
+
 export async function readTiff(reader: Reader): Promise<Header> {
   let header: Header | undefined;
   const patches: Patch[] = [];
@@ -115,6 +137,10 @@ export async function readTiff(reader: Reader): Promise<Header> {
     }
     header = { ...still(width, height, page.has(TAG.extraSamples)), orientation: orientationOf(page) };
     header.channels = CHANNELS[page.get(TAG.photometric)?.value ?? RGB];
+    header.samples = await samplesOf(page);
+    // ImageMagick minds the sign for some sizes of sample only, so it is shown none.
+    const format = page.get(TAG.sampleFormat);
+    if (format && header.samples === 'signed') patches.push(format.reset);
     const icc = page.get(TAG.icc);
     if (icc && icc.count <= MAX_BLOCK) header.icc = await reader.bytes(icc.value, icc.count);
   }

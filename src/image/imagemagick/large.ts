@@ -4,8 +4,9 @@ import { readFile } from 'node:fs/promises';
 import { CLEAR_FRAME } from '../headers/gif.js';
 import type { Header } from '../headers/header.js';
 import { splitGrid } from '../heif/grid.js';
+import type { Plan, PlanNode } from '../plan/plan.js';
 import { MAX_SIDE } from '../plan/rewrite.js';
-import { fitsIn, type Size, sameSize, scaled } from '../plan/size.js';
+import { area, fitsIn, type Size, sameSize, scaled } from '../plan/size.js';
 import { geometry } from './operations.js';
 import { splitPng } from './png-parts.js';
 import type { Session } from './session.js';
@@ -77,28 +78,41 @@ export async function readInParts(
   return args.length > 0 ? ['-background', 'none', ...args, '-append'] : undefined;
 }
 
-/** Arguments that leave the whole frames of a large GIF at `needs`. Undefined if it can be read at once. */
+/** A raw step may work across frames. */
+const hasRawStep = ({ branches = [] }: Partial<PlanNode>): boolean =>
+  branches.some((branch) => branch.operation.op === 'raw' || hasRawStep(branch));
+
+/**
+ * Arguments that leave the whole frames of a large GIF at the size that is needed: one list, or one for each slice
+ * of frames if they are still too large to hold. Undefined if it can be read at once.
+ */
 export async function readInBatches(
   { path, header }: { path: string; header: Header },
-  needs: Size,
+  demand: Pick<Plan, 'needs'> & Partial<PlanNode>,
   session: Session,
-): Promise<string[] | undefined> {
+): Promise<string[][] | undefined> {
   const { gifOffsets: offsets, frames, pixels } = header;
   if (!offsets || pixels <= 2 * BATCH_PIXELS) return undefined;
+  const { needs } = demand;
   const file = await readFile(path);
   const count = Math.max(1, Math.floor((BATCH_PIXELS * frames) / pixels));
-  const args: string[] = [];
+  const isSliced = area(needs) * frames > 2 * BATCH_PIXELS && !hasRawStep(demand);
+  const sliceFrames = isSliced ? count * Math.max(1, Math.floor(BATCH_PIXELS / area(needs) / count)) : frames;
+  const slices: string[][] = [];
   for (let first = 0; first < frames; first += count) {
     const blocks = file.subarray(offsets[first], offsets[Math.min(first + count, frames)]);
     // The added frame shows the canvas as the batch leaves it, which the next batch is drawn over.
     const batch = await session.save(Buffer.concat([file.subarray(0, offsets[0]), blocks, CLEAR_FRAME]));
-    args.push(
-      ...['(', ...(first ? ['mpr:canvas'] : []), `gif:${batch}`, ...coalesceGif(header)],
-      ...['(', '+clone', '-set', 'dispose', 'None', '-write', 'mpr:canvas', '+delete', ')', '+delete'],
-      ...[...(first ? ['-delete', '0'] : []), ...shrinkArgs(header, needs), ')'],
-    );
+    if (first % sliceFrames === 0) slices.push([]);
+    slices
+      .at(-1)
+      ?.push(
+        ...['(', ...(first ? ['mpr:canvas'] : []), `gif:${batch}`, ...coalesceGif(header)],
+        ...['(', '+clone', '-set', 'dispose', 'None', '-write', 'mpr:canvas', '+delete', ')', '+delete'],
+        ...[...(first ? ['-delete', '0'] : []), ...shrinkArgs(header, needs), ')'],
+      );
   }
-  return args;
+  return slices;
 }
 
 /** Without transparency, resizing and choosing a palette take little over half the time. */

@@ -8,6 +8,7 @@ import { isolateImages } from './heif.js';
 import { coalesceGif, readInBatches, readInParts } from './large.js';
 import { geometry } from './operations.js';
 import type { Session } from './session.js';
+import { stripsAsPages } from './tiff.js';
 import { coalesceWebp } from './webp.js';
 
 export interface Input {
@@ -31,9 +32,11 @@ const isHeif = (coder: string) => coder === 'heic' || coder === 'avif';
 
 /** The file itself, or a copy without what ImageMagick would misread. */
 export async function inputOf(path: string, coder: string, header: Header, session: Session): Promise<Input> {
+  const isVersion6 = session.installation.version.startsWith('6.');
+  if (header.samples === 'subsampled')
+    return { path: await session.save(await stripsAsPages(await readFile(path))), coder, header };
   // Only ImageMagick 6 needs an indexed PSD patched. Version 7 would make it grey.
-  const isPatched =
-    header.patches?.length && (coder !== 'psd' || session.installation.version.startsWith('6.'));
+  const isPatched = header.patches?.length && (coder !== 'psd' || isVersion6);
   if (!isHeif(coder) && !isPatched) return { path: await session.plain(path), coder, header };
   const file = patched(await readFile(path), header.patches);
   return {
@@ -60,7 +63,11 @@ function maskArgs(mask: string, size: Size): string[] {
 /** The coder is named, so ImageMagick never guesses it from the content. */
 function readWhole({ path, mask, coder, header }: Input, { needs, animated }: Demand): string[] {
   if (coder === 'jpeg') return [...shrinkOnLoad(needs, header), `jpeg:${path}`];
+  if (header.samples === 'subsampled') return [`tiff:${path}`, '-set', 'colorspace', 'sRGB', '-append'];
   const args = [`${coder}:${path}${animated ? '' : `[${header.index ?? 0}]`}`];
+  // Read as unsigned, the negative half of the range lies above the positive.
+  if (header.samples === 'signed')
+    args.push('-channel', 'RGB', '-evaluate', 'AddModulus', '50.001%', '+channel');
   if (coder === 'gif') args.push(...coalesceGif(header));
   if (coder === 'webp' && header.animation)
     args.push(...coalesceWebp(header.animation.frames.slice(0, animated ? undefined : 1)));
@@ -68,10 +75,10 @@ function readWhole({ path, mask, coder, header }: Input, { needs, animated }: De
   return args;
 }
 
-/** Arguments that leave whole frames, of at least the size that is needed. */
-export async function readArgs(input: Input, demand: Demand, session: Session): Promise<string[]> {
-  const readLarge = demand.animated ? readInBatches : readInParts;
-  return (await readLarge(input, demand.needs, session)) ?? readWhole(input, demand);
+/** Arguments that leave whole frames, of at least the size that is needed. A long animation has several slices. */
+export async function readArgs(input: Input, demand: Demand, session: Session): Promise<string[][]> {
+  if (demand.animated) return (await readInBatches(input, demand, session)) ?? [readWhole(input, demand)];
+  return [(await readInParts(input, demand.needs, session)) ?? readWhole(input, demand)];
 }
 
 async function toSrgb({ header }: Input, session: Session): Promise<string[]> {
@@ -89,9 +96,9 @@ async function toSrgb({ header }: Input, session: Session): Promise<string[]> {
   return ['-colorspace', 'sRGB', ...(gamma ? ['-channel', 'RGB', '-gamma', `${gamma}`, '+channel'] : [])];
 }
 
-/** Arguments that leave whole frames in sRGB, without metadata, at the size the plan starts from. */
-export async function loadArgs(input: Input, plan: Plan, session: Session): Promise<string[]> {
-  const args = await readArgs(input, plan, session);
+/** For each slice, arguments that leave whole frames in sRGB, without metadata, at the size the plan starts from. */
+export async function loadArgs(input: Input, plan: Plan, session: Session): Promise<string[][]> {
+  const args: string[] = [];
   if (isHeif(input.coder)) args.push('-colorspace', 'sRGB');
   // ImageMagick takes a gamma of 1 for a colour space of its own, and ignores every other.
   if (input.coder === 'png') args.push('-set', 'colorspace', 'sRGB');
@@ -99,5 +106,6 @@ export async function loadArgs(input: Input, plan: Plan, session: Session): Prom
   if (input.coder === 'psd' && input.header.patches) args.push('-set', 'colorspace', 'sRGB');
   args.push('+repage', '-strip');
   if (plan.exact) args.push('-resize', `${geometry(plan.needs)}!`);
-  return [...args, ...(await toSrgb(input, session))];
+  args.push(...(await toSrgb(input, session)));
+  return (await readArgs(input, plan, session)).map((read) => [...read, ...args]);
 }

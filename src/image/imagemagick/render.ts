@@ -11,6 +11,7 @@ import { workingSize } from './large.js';
 import { CODERS, type Demand, type Input, inputOf, loadArgs, readArgs } from './load.js';
 import type { Assets } from './operations.js';
 import type { Session } from './session.js';
+import { joinSlices } from './slices.js';
 import { type Writing, writing } from './write.js';
 
 /** Reading failed, but for want of a decoder, a permission, disk space or a living process. */
@@ -18,7 +19,7 @@ const NOT_THE_IMAGE = /delegate|security policy|unable to (load|open)|unsupporte
 
 /** Decodes the source and nothing else, so that whatever goes wrong is the source's fault. */
 async function verify(input: Input, demand: Demand, session: Session): Promise<void> {
-  const args = ['-respect-parentheses', ...(await readArgs(input, demand, session)), 'null:'];
+  const args = ['-respect-parentheses', ...(await readArgs(input, demand, session)).flat(), 'null:'];
   try {
     await session.run(args);
   } catch (error) {
@@ -33,20 +34,31 @@ async function verify(input: Input, demand: Demand, session: Session): Promise<v
 }
 
 async function runPlan(input: Input, plan: Plan, assets: Assets, session: Session): Promise<void> {
+  const slices = await loadArgs(input, plan, session);
   const writings: Writing[] = [];
+  const parts = new Map<Target, string[]>();
+  const sliceOf = (target: Target) => {
+    const [path, earlier] = [session.scratch.file(), parts.get(target) ?? []];
+    parts.set(target, [...earlier, path]);
+    const memo = `mpr:last${[...parts.keys()].indexOf(target)}`;
+    return { ...target, path, slice: { isFirst: earlier.length === 0, memo } };
+  };
   const write = (target: Target) => {
-    const next = writing(target, plan.animated ? input.header.animation : undefined, session);
+    const animation = plan.animated ? input.header.animation : undefined;
+    const next = writing(slices.length > 1 ? sliceOf(target) : target, animation, session);
     writings.push(next);
     return next.args;
   };
-  const load = await loadArgs(input, plan, session);
-  await session
-    .run(['-respect-parentheses', ...load, ...planArgs(plan, assets, write), 'null:'])
-    .catch(async (error) => {
-      if (error instanceof ImageFailure) await verify(input, plan, session);
-      throw error;
-    });
+  const args = slices.flatMap((load, index) => {
+    const work = [...load, ...planArgs(plan, assets, write)];
+    return index === slices.length - 1 ? work : ['(', ...work, '-delete', '0--1', ')'];
+  });
+  await session.run(['-respect-parentheses', ...args, 'null:']).catch(async (error) => {
+    if (error instanceof ImageFailure) await verify(input, plan, session);
+    throw error;
+  });
   for (const { finish } of writings) await finish?.();
+  for (const [target, paths] of parts) await joinSlices(target, paths);
 }
 
 export async function render(

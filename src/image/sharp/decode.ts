@@ -1,6 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import sharp, { type Sharp, type SharpOptions } from 'sharp';
 import { messageOf, StashError } from '../../errors.js';
+import { cannotDraw } from '../convert/converter.js';
 import type { Bitmap } from '../convert/tiff.js';
 import { corrupt, type Deadline, JPEG_DAMAGE, timedOut, tooLarge } from '../failures.js';
 import { SVG } from '../formats.js';
@@ -53,7 +54,7 @@ function explain(error: unknown, deadline: Deadline): unknown {
   // Older binaries of sharp lack 10-bit AVIF, and say so in a later line.
   if (!NO_CODEC.test(message) && !messageOf(error).includes('Bitstream not supported'))
     return corrupt(message, error);
-  return new StashError('IMAGE_UNSUPPORTED', `sharp cannot decode this image: ${message}`, { cause: error });
+  return cannotDraw(`sharp cannot decode this image: ${message}`, error);
 }
 
 /** For an SVG that states no size, librsvg measures what it draws. */
@@ -74,6 +75,8 @@ export async function inputOf(picture: Picture, deadline: Deadline): Promise<Inp
   const { path, type } = picture;
   const bytes = type === JPEG && !path.includes('[') ? undefined : await readFile(path);
   const header = await readHeader(picture, bytes);
+  if (header?.samples && header.samples !== 'subsampled')
+    throw cannotDraw(`sharp gets the tones of a TIFF with ${header.samples} samples wrong.`);
   const content = bytes || header?.patches ? contentOf(bytes ?? (await readFile(path)), type, header) : path;
   return { content, type, header: header ?? (await measure(content, deadline)) };
 }
