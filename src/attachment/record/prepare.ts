@@ -130,6 +130,7 @@ export async function verify(attachment: Attachment, local: LocalFile): Promise<
     // A file that gets no styles is stored even if it is over the engine's limits.
     if (!willBeDrawn && hasCode(error, 'IMAGE_TOO_LARGE')) return;
     // A machine that makes no styles need not have their programs.
+    if (hasCode(error, 'IMAGE_UNSUPPORTED') && attachment.drawsByDefault(type)) return;
     if (!hasCode(error, 'IMAGEMAGICK_MISSING', 'POPPLER_MISSING', 'FFMPEG_MISSING')) throw error;
   }
 }

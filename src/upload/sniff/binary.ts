@@ -124,7 +124,7 @@ function correctFormat(found: Format | undefined, head: Buffer, hints: Hints): F
     case 'application/ogg':
     case 'audio/ogg':
       // file-type looks only at the first stream, which may be an index or the sound.
-      return /\x80theora|OVP80|\x01video\0/.test(start) ? { type: 'video/ogg', extension: 'ogv' } : found;
+      return /\x80theora|OVP80/.test(start) ? { type: 'video/ogg', extension: 'ogv' } : found;
     case 'audio/vnd.dolby.dd-raw':
       // The sixth byte starts with the version of the bitstream.
       return (head[5] ?? 0) >> 3 > 10 ? { type: 'audio/eac3', extension: 'eac3' } : found;
