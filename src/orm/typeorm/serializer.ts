@@ -35,12 +35,18 @@ export function exposeAttachments(target: ModelClass, attrs: readonly string[]):
   }
 }
 
+/** Bundlers would try to follow a plain `require`, or an imported `createRequire`. */
 function loadMetadata(): Metadata | undefined {
-  // Bundlers would try to follow an imported `createRequire`.
   const { createRequire } = process.getBuiltinModule('node:module');
-  for (const from of [import.meta.url, `${process.cwd()}/`]) {
+  const loaders = [
+    // Jest 29 gives the application its own copy of each package, which only this one finds.
+    () => Reflect.get(module, 'require').bind(module),
+    () => createRequire(import.meta.url),
+    () => createRequire(`${process.cwd()}/`),
+  ];
+  for (const loader of loaders) {
     try {
-      return createRequire(from)('class-transformer/cjs/storage.js').defaultMetadataStorage;
+      return loader()('class-transformer/cjs/storage.js').defaultMetadataStorage;
     } catch {}
   }
 }
