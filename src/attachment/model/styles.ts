@@ -4,6 +4,7 @@ import { parseGeometry } from '../../image/builder/geometry.js';
 import { cropStep, defaultSteps, focusSteps, type Step } from '../../image/builder/steps.js';
 import type { OutputFormat } from '../../image/engine.js';
 import { formatOf, stepsOf } from '../../image/style.js';
+import { VIDEO_TYPES } from '../../video/index.js';
 import { checkStyleName, encodeSegment, fileInfo, ON_DEMAND, type StoredFile } from '../format/index.js';
 import type { AttachmentOptions, ProcessorStyle, StyleContext, StyleDeclaration } from './options.js';
 
@@ -96,7 +97,7 @@ export function posterTime(
   { posterTime: option }: AttachmentOptions,
   context: StyleContext,
 ): number | undefined {
-  if (option === undefined || !context.file.type.startsWith('video/')) return undefined;
+  if (option === undefined || !VIDEO_TYPES.has(context.file.type)) return undefined;
   const time = (typeof option === 'function' ? option(context) : option) ?? undefined;
   if (time === undefined || (typeof time === 'number' && time >= 0)) return time;
   throw invalidOption("posterTime's result", 'a number of seconds, or undefined', time);
