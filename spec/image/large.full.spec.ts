@@ -16,7 +16,7 @@ import {
   saveImage,
   YELLOW,
 } from '../support/images.js';
-import { heicGrid, magick, texture, withPath } from './fixtures.js';
+import { heicGrid, magick, rotatedProfile, texture, withPath, withPngProfile } from './fixtures.js';
 
 async function hugeJpeg(width, height, orientation = 1) {
   const image = sharp(await drawImage()).resize(width, height, { fit: 'fill', kernel: 'nearest' });
@@ -52,6 +52,14 @@ engineTest('a panorama wider than the stock policy allows is checked, fitted and
   assertColor(cropped.pixel(102, 102), YELLOW);
 });
 
+test('a long JPEG with an odd side is halved, and a width that would make it too tall is narrowed', async () => {
+  const styles = { 'a.jpg': '1200w', 'b.jpg': '50x50#' };
+  const [tall] = await renderFiles(engines[0], await hugeJpeg(101, 16_101), styles);
+  const image = await readImage(tall);
+  assert.is(image.size, '100x16000');
+  assertQuarters(image);
+});
+
 const screenshot = await sourceOf(
   sharp(await drawImage())
     .resize(1170, 17_000, { fit: 'fill', kernel: 'nearest' })
@@ -84,8 +92,24 @@ engineTest(
     const image = await renderOne(engine, narrow, '1200w', 'webp');
     assert.is(image.size, engine.name === 'sharp' ? '96x16383' : '94x16000');
     assertQuarters(image);
+    const fitting = await renderOne(engine, drawImage({ width: 100, height: 15_000 }), '120w', 'png');
+    assert.is(fitting.size, engine.name === 'sharp' ? '120x18000' : '107x16000');
   },
 );
+
+test('a long still that cannot be read in parts is shrunk by ffmpeg, and keeps its turn and profile', async () => {
+  const long = () => sharp(quarters).resize(40, 16_200, { fit: 'fill', kernel: 'nearest' });
+  const quarters = await drawImage();
+  const interlaced = withPngProfile(await long().png({ progressive: true }).toBuffer(), rotatedProfile);
+  assertQuarters(await renderOne(engines[0], interlaced, '40x40!'), [GREEN, BLUE, RED]);
+  const turned = await renderOne(
+    engines[0],
+    long().withMetadata({ orientation: 6 }).webp().toBuffer(),
+    '8100w',
+  );
+  assert.is(turned.size, '8100x20');
+  assertQuarters(turned, [BLUE, RED, YELLOW, GREEN]);
+});
 
 test('a PNG of any kind looks the same read in parts as read whole', async () => {
   const long = texture(24, 16_400);

@@ -23,7 +23,7 @@ import { readHeif } from './heif/header.js';
 /** A file that an engine decodes: the source itself, or what a converter made of it. */
 export interface Picture extends Source {
   /** What the file's own headers do not say, such as the size of the photo that a preview stands for. */
-  overrides?: Pick<Header, 'fullSize' | 'orientation' | 'cicp'>;
+  overrides?: Pick<Header, 'fullSize' | 'orientation' | 'cicp' | 'icc' | 'gamma'>;
 }
 
 type Parser = (reader: Reader, type: string) => Promise<Header | undefined>;

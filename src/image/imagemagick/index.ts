@@ -1,6 +1,6 @@
 import { availableParallelism } from 'node:os';
 import { checkKeys } from '../../check.js';
-import { invalidOption } from '../../errors.js';
+import { hasCode, invalidOption } from '../../errors.js';
 import { allFinished } from '../../limit.js';
 import { withScratch } from '../../scratch.js';
 import { shared } from '../../shared.js';
@@ -12,6 +12,7 @@ import { splitInTwo } from '../plan/split.js';
 import { loadMarks } from '../plan/watermark.js';
 import { readHeader } from '../probe.js';
 import { jobLimiter } from '../program.js';
+import { shrinkByFfmpeg } from './large.js';
 import { CODERS } from './load.js';
 import { findFont, type Installation, locate, readableFormats } from './locate.js';
 import { render } from './render.js';
@@ -66,7 +67,11 @@ export function imageMagickEngine(options: ImageMagickOptions = {}): Engine {
       font: hasCaption ? await captionFont() : undefined,
     };
     const converted = await converterFor(source.type)?.(job, session.scratch, session.deadline);
-    await render(converted ?? source, outputs, assets, session);
+    await render(converted ?? source, outputs, assets, session).catch(async (error) => {
+      const copy = hasCode(error, 'IMAGE_TOO_LARGE') && (await shrinkByFfmpeg(converted ?? source, session));
+      if (!copy) throw error;
+      await render(copy, outputs, assets, session);
+    });
   }
 
   /** ImageMagick's threads gain little, so two idle cores get a process each. Only a JPEG is quick to decode twice. */

@@ -1,12 +1,15 @@
 // ImageMagick's stock policy limits an image's sides, and the pixels held at once. An image that is over
 // either is read in parts, and each part is shrunk before the next is read.
 import { readFile } from 'node:fs/promises';
+import { resolve } from 'node:path';
 import { CLEAR_FRAME } from '../headers/gif.js';
-import type { Header } from '../headers/header.js';
+import { type Header, uprightSize } from '../headers/header.js';
 import { splitGrid } from '../heif/grid.js';
 import type { Plan, PlanNode } from '../plan/plan.js';
 import { MAX_SIDE } from '../plan/rewrite.js';
 import { area, fitsIn, type Size, sameSize, scaled } from '../plan/size.js';
+import { type Picture, readHeader } from '../probe.js';
+import { runProgram } from '../program.js';
 import { geometry } from './operations.js';
 import { splitPng } from './png-parts.js';
 import type { Session } from './session.js';
@@ -76,6 +79,49 @@ export async function readInParts(
     if (parts.length > 0) args.push('(', ...parts, '+append', ')');
   }
   return args.length > 0 ? ['-background', 'none', ...args, '-append'] : undefined;
+}
+
+const FFMPEG_DEMUXERS = new Map([
+  ['image/webp', 'webp_pipe'],
+  ['image/tiff', 'tiff_pipe'],
+  ['image/bmp', 'bmp_pipe'],
+  ['image/png', 'png_pipe'],
+  ['image/gif', 'gif'],
+]);
+
+/** For a still that is too long and cannot be read in parts: a copy that fits, if ffmpeg is there to make it. */
+export async function shrinkByFfmpeg(source: Picture, session: Session): Promise<Picture | undefined> {
+  const demuxer = FFMPEG_DEMUXERS.get(source.type);
+  const header = demuxer && (await readHeader(source));
+  if (!header || header.frames > 1 || header.samples || (header.channels ?? 'gray') !== 'gray')
+    return undefined;
+  const size = workingSize(header);
+  if (sameSize(size, header)) return undefined;
+  const path = session.scratch.file();
+  const { exitCode } = await runProgram(
+    'ffmpeg',
+    [
+      ...[
+        '-v',
+        'error',
+        '-xerror',
+        '-err_detect',
+        'explode',
+        '-noautorotate',
+        '-protocol_whitelist',
+        'file',
+        '-f',
+        demuxer,
+      ],
+      ...['-i', `file:${resolve(source.path)}`, '-frames:v', '1', '-s', geometry(size)],
+      ...['-sws_flags', 'lanczos+accurate_rnd+full_chroma_int', '-pix_fmt', header.alpha ? 'rgba' : 'rgb24'],
+      ...['-c:v', 'tiff', '-f', 'image2', '-update', '1', `file:${path}`],
+    ],
+    session.deadline,
+  );
+  if (exitCode !== 0) return undefined;
+  const { orientation, icc, cicp, gamma, fullSize = uprightSize(header) } = header;
+  return { path, type: 'image/tiff', overrides: { fullSize, orientation, icc, cicp, gamma } };
 }
 
 /** A raw step may work across frames. */

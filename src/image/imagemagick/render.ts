@@ -4,7 +4,7 @@ import { corrupt, ImageFailure, unreadable } from '../failures.js';
 import { isAnimation } from '../headers/header.js';
 import { type Plan, type Planning, planJob, type Target } from '../plan/plan.js';
 import { MAX_SIDE, startFrom } from '../plan/rewrite.js';
-import { sameSize, scaled } from '../plan/size.js';
+import { sameSize } from '../plan/size.js';
 import { type Picture, readHeader } from '../probe.js';
 import { planArgs } from './command.js';
 import { workingSize } from './large.js';
@@ -82,9 +82,14 @@ export async function render(
   try {
     await attempt(input);
   } catch (error) {
-    const smaller = coder === 'jpeg' ? scaled(header, 0.5) : workingSize(header);
-    if (hasCode(error, 'IMAGE_TOO_LARGE') && !sameSize(smaller, header))
-      return attempt(input, { rewrite: startFrom(smaller), maxSide: MAX_SIDE });
+    // Rounded down, or the decoder would not halve an odd side.
+    const half = { width: header.width >> 1 || 1, height: header.height >> 1 || 1 };
+    const smaller = coder === 'jpeg' ? half : workingSize(header);
+    if (hasCode(error, 'IMAGE_TOO_LARGE'))
+      return attempt(input, {
+        rewrite: sameSize(smaller, header) ? undefined : startFrom(smaller),
+        maxSide: MAX_SIDE,
+      });
     if (!(error instanceof ImageFailure)) throw error;
     // Browsers show an image whose profile is broken as if it had none.
     if (!header.icc || !/profile\.c|lcms/i.test(error.stderr)) throw error;
