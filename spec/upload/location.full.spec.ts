@@ -8,7 +8,7 @@ import { corpusPath, corpusTest } from '../support/corpus.js';
 import { engines } from '../support/engines.js';
 import { drawImage, readImage, saveImage } from '../support/images.js';
 import { failure, textFile, treasures } from '../support/treasures.js';
-import { colorClip, withoutPrograms } from '../video/support.js';
+import { colorClip, tone, withoutPrograms } from '../video/support.js';
 
 const GPS = ['-GPSLatitude=48.8583', '-GPSLatitudeRef=N', '-GPSLongitude=2.2945', '-GPSLongitudeRef=E'];
 const PLACES = ['-XMP:GPSLatitude=48.8583', '-XMP:City=Atlantis', '-XMP:LocationShownSublocation=Atlantis'];
@@ -105,6 +105,8 @@ test("a video's location goes, and one that cannot be removed refuses the file",
   assert.match(tagsOf(clip.path), '48.858');
   const after = await store(clip);
   assert.not.match(tagsOf(after.path), '48.858');
+  const sound = await store(tone('a.mov', 0.1, '-metadata location=+48.8583+002.2945/'));
+  assert.not.match(tagsOf(sound.path), '48.858');
 
   const { Treasure, files } = world();
   const matroska = colorClip(['red'], 'a.mkv', '-metadata location=+48.8583+002.2945/');

@@ -146,7 +146,7 @@ test('an image in a format that is not taken is told which are, and an empty fil
   assert.is(await issuesOf({ storage: disk({ root: tempFolder() }) }, textFile('')), '');
 });
 
-test('a format whose program is missing is refused in words for the visitor', async () => {
+test('a format whose program is missing is refused in words for the visitor, or stored if it needs no style', async () => {
   const engine = sharpEngine({ fallback: imageMagickEngine({ binary: join(tempFolder(), 'none') }) });
   const files = [new File([await magick('bmp', 'xc:red')], 'a.bmp'), new File([twoPagePdf], 'a.pdf')];
   await withPath([], async () => {
@@ -155,6 +155,7 @@ test('a format whose program is missing is refused in words for the visitor', as
       const [issue] = (await failure('VALIDATION_FAILED', Treasure.create({ map }))).errors;
       assert.is(issue.code, 'unsupported');
       assert.match(issue.details, 'apt install');
+      await treasures({ map: { metadata: { placeholder: true } } }, { engine }).Treasure.create({ map });
     }
   });
 });

@@ -46,7 +46,7 @@ export function withoutLocation(source: Source, scratch: Scratch, timeout: numbe
 
     const whole = await withEndMarker(source, scratch);
     // A raw photo cannot be developed without its maker's notes.
-    const isExpendable = RASTER_TYPES.has(source.type) || source.type.startsWith('video/');
+    const isExpendable = RASTER_TYPES.has(source.type) || !source.type.startsWith('image/');
     for (const args of isExpendable ? [DELETE_LOCATION, DELETE_NEARLY_ALL] : [DELETE_LOCATION]) {
       const path = scratch.file();
       const { exitCode, stderr } = await exiftool([...args, '-o', resolve(path)], whole, deadline);

@@ -53,7 +53,7 @@ export async function removeLocation(
   local: LocalFile,
   scratch: Scratch,
 ): Promise<LocalFile> {
-  if (!options.removeLocation || !/^(?:image|video)\//.test(local.file.type)) return local;
+  if (!options.removeLocation || !/^(?:image\/|video\/|audio\/mp4$)/.test(local.file.type)) return local;
   const path = await withoutLocation(sourceOf(local), scratch, limits.timeout);
   return { path, file: { ...local.file, size: (await stat(path)).size } };
 }
@@ -109,7 +109,7 @@ export async function addMetadata(
     placeholder:
       placeholder && attachment.canDraw(local.file)
         ? await placeholderOf({ ...sourceOf(local), time }, model.engine, limits.timeout).catch((error) => {
-            if (!lacksDecoder(attachment, local.file, error)) throw error;
+            if (!hasCode(error, 'IMAGE_UNSUPPORTED', 'POPPLER_MISSING', 'FFMPEG_MISSING')) throw error;
             return undefined;
           })
         : undefined,
