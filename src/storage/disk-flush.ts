@@ -1,5 +1,7 @@
-import { open } from 'node:fs/promises';
+import { fsync } from 'node:fs';
+import { type FileHandle, open } from 'node:fs/promises';
 import { setImmediate } from 'node:timers/promises';
+import { promisify } from 'node:util';
 import { hasCode } from '../errors.js';
 import { limiter } from '../limit.js';
 import { shared } from '../shared.js';
@@ -10,6 +12,11 @@ const WAIT_FOR_OTHERS = 20;
 
 /** Bounds the descriptors that copies and flushes hold. Never for a stream, whose sender may be slow. */
 export const limitOpenFiles = shared('limitOpenFiles', () => limiter(32));
+
+/** Yarn's Plug'n'Play replaces `FileHandle` with a class whose `sync` throws. */
+export function flushFile(file: FileHandle): Promise<void> {
+  return process.versions.pnp ? promisify(fsync)(file.fd) : file.sync();
+}
 
 const writesByFolder = new Map<string, Set<Promise<void>>>();
 
@@ -53,7 +60,7 @@ function shareFlush(folder: string): Promise<void> {
 async function flushFolder(folder: string): Promise<void> {
   try {
     const handle = await open(folder, 'r');
-    await handle.sync().finally(() => handle.close());
+    await flushFile(handle).finally(() => handle.close());
   } catch (error) {
     // Emptied and removed since, or on a system that cannot flush folders (Windows, some network mounts).
     if (!hasCode(error, 'ENOENT', 'EISDIR', 'EPERM', 'EINVAL', 'ENOTSUP')) throw error;

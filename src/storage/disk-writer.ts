@@ -1,13 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import { constants, createReadStream } from 'node:fs';
-import { chmod, copyFile, lstat, open, readdir, rename, stat, unlink, writeFile } from 'node:fs/promises';
+import { chmod, copyFile, lstat, open, readdir, rename, stat, unlink } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import type { Readable } from 'node:stream';
 import { hasCode } from '../errors.js';
 import { allFinished } from '../limit.js';
 import { DAY, HourlyGate } from '../time.js';
 import { consume, fileMissing } from './body.js';
-import { flushFolders, limitOpenFiles, together } from './disk-flush.js';
+import { flushFile, flushFolders, limitOpenFiles, together } from './disk-flush.js';
 import { ifAbsent, inFolder, prepareFolder, removeEmptyFolders, removeEmptyTree } from './disk-folders.js';
 import { linkScratch } from './disk-link.js';
 import { TEMP_FOLDER } from './key.js';
@@ -72,8 +72,12 @@ export class DiskWriter {
       open(temp, 'wx', this.fileMode),
     );
     try {
-      await allFinished([file.chmod(this.fileMode), writeFile(file, body)]);
-      await file.sync();
+      // Chunk by chunk, since under Yarn's Plug'n'Play `writeFile` takes no stream.
+      const write = async () => {
+        for await (const chunk of body) await file.writeFile(chunk);
+      };
+      await allFinished([file.chmod(this.fileMode), write()]);
+      await flushFile(file);
     } finally {
       await file.close();
     }
@@ -96,7 +100,7 @@ export class DiskWriter {
     if (mode !== this.fileMode) await chmod(temp, this.fileMode);
     // Windows flushes only a file that is open for writing.
     const file = await open(temp, this.fileMode & WRITABLE_BY_OWNER ? 'r+' : 'r');
-    await file.sync().finally(() => file.close());
+    await flushFile(file).finally(() => file.close());
   }
 
   /** Across a mount point, the file is written again at `depth`. */
