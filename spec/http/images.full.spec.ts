@@ -1,6 +1,4 @@
-import { execFileSync } from 'node:child_process';
 import { disk, imageMagickEngine } from 'stash-magic';
-import { sharpEngine } from 'stash-magic/sharp';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { assertQuarters, BLUE, GREEN, RED, readImage, YELLOW } from '../support/images.js';
@@ -168,15 +166,6 @@ test('the preview is the smallest style that is large enough, private or not', a
     assert.equal([await sizeWith(), await sizeWith('30x30#')], ['180x120', '30x30']);
     assert.is(previewOf(record.fileField('map', { preview: false })), undefined);
   }
-});
-
-test('on sharp alone, a BMP is saved without the default thumbnail, and its lazy style is a 404', async () => {
-  const engine = sharpEngine({ fallback: imageMagickEngine({ binary: `${tempFolder()}/none` }) });
-  const bmp = () => new File([execFileSync('convert', ['-size', '8x8', 'xc:red', 'bmp:-'])], 'a.bmp');
-  const { Treasure, get } = site({ map: {}, stamp: LAZY }, { engine });
-  const treasure = await Treasure.create({ map: bmp(), stamp: bmp() });
-  assert.is((await get(treasure.fileUrl('map'))).status, 200);
-  assert.is((await get(treasure.fileUrl('stamp', 'small.png'))).status, 404);
 });
 
 test.run();

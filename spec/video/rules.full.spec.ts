@@ -1,10 +1,7 @@
 import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { disk, imageMagickEngine } from 'stash-magic';
-import { sharpEngine } from 'stash-magic/sharp';
+import { disk } from 'stash-magic';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { magick, twoPagePdf, withPath } from '../image/fixtures.js';
 import { corpusPath, corpusTest } from '../support/corpus.js';
 import { engines } from '../support/engines.js';
 import { tempFolder } from '../support/temp.js';
@@ -144,20 +141,6 @@ test('an image in a format that is not taken is told which are, and an empty fil
   const translated = { minSize: 1, messages: { minSize: 'est trop petit' } };
   assert.is(await issuesOf(translated, textFile('')), 'minSize: est trop petit');
   assert.is(await issuesOf({ storage: disk({ root: tempFolder() }) }, textFile('')), '');
-});
-
-test('a format whose program is missing is refused in words for the visitor, or stored if it needs no style', async () => {
-  const engine = sharpEngine({ fallback: imageMagickEngine({ binary: join(tempFolder(), 'none') }) });
-  const files = [new File([await magick('bmp', 'xc:red')], 'a.bmp'), new File([twoPagePdf], 'a.pdf')];
-  await withPath([], async () => {
-    for (const map of files) {
-      const { Treasure } = treasures({ map: { styles: { 'a.png': '9x' } } }, { engine });
-      const [issue] = (await failure('VALIDATION_FAILED', Treasure.create({ map }))).errors;
-      assert.is(issue.code, 'unsupported');
-      assert.match(issue.details, 'apt install');
-      await treasures({ map: { metadata: { placeholder: true } } }, { engine }).Treasure.create({ map });
-    }
-  });
 });
 
 corpusTest('every file of the wider corpus has its type, size and length', async () => {

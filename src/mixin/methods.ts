@@ -117,7 +117,7 @@ export const methods: Omit<Methods, 'toJSON' | '~attachments'> & ThisType<Method
         );
       } catch (error) {
         // Nobody asked for this thumbnail, so it is no reason to fail a save.
-        if (!hasCode(error, 'IMAGE_TOO_LARGE', 'IMAGE_UNSUPPORTED')) throw error;
+        if (!hasCode(error, 'IMAGE_TOO_LARGE')) throw error;
         warn(error);
         await savedFile(attacher, file).update({ unmade: true });
       }

@@ -52,7 +52,6 @@ const ENGLISH = {
   maxPixels: 'has too many pixels to be processed',
   timeout: 'took too long to process',
   notImage: 'must be an image',
-  unsupported: 'is in a format that cannot be read here; please send a JPEG or PNG',
   notMedia: 'must be a video or a sound recording',
   unsafe: 'is a kind of file that is not accepted, for security reasons',
   location: 'holds a location that could not be removed; please send a copy without it',

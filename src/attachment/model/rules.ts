@@ -1,5 +1,5 @@
 import mime from 'mime';
-import { hasCode, messageOf, warn } from '../../errors.js';
+import { hasCode, messageOf } from '../../errors.js';
 import { DEFAULT_FORMAT_NAMES } from '../../image/formats.js';
 import { typeOfName } from '../../upload/names.js';
 import { matchesType, normalType, UNKNOWN_TYPE } from '../../upload/sniff/types.js';
@@ -190,18 +190,13 @@ const PROBLEM_CODES = Object.entries({
 });
 
 /** Turns an error that is the file's fault into a problem. Any other is thrown on. */
-export function problemFrom(error: unknown, { limits, options }: Attachment): Problem {
+export function problemFrom(error: unknown, { limits }: Attachment): Problem {
   const details = messageOf(error);
   if (hasCode(error, 'FILE_TOO_LARGE')) {
     return { code: 'maxSize', params: { max: limits.maxSize, limit: humanSize(limits.maxSize) } };
   }
   if (hasCode(error, 'UPLOAD_FAILED')) return { code: 'uploadFailed', params: { reason: details }, details };
   if (hasCode(error, 'IMAGE_TIMEOUT')) return { code: 'timeout', params: { max: limits.timeout }, details };
-  // Where `types` admits PDFs, the developer wants them, and a missing program is no fault of the file.
-  if (hasCode(error, 'IMAGE_UNSUPPORTED') || (hasCode(error, 'POPPLER_MISSING') && !options.types)) {
-    warn(error);
-    return { code: 'unsupported', details };
-  }
   const [, code] = PROBLEM_CODES.find(([each]) => hasCode(error, each)) ?? [];
   if (code) return { code, details };
   throw error;

@@ -109,7 +109,7 @@ export async function addMetadata(
     placeholder:
       placeholder && attachment.canDraw(local.file)
         ? await placeholderOf({ ...sourceOf(local), time }, model.engine, limits.timeout).catch((error) => {
-            if (!hasCode(error, 'IMAGE_UNSUPPORTED', 'POPPLER_MISSING', 'FFMPEG_MISSING')) throw error;
+            if (!lacksDecoder(attachment, local.file, error)) throw error;
             return undefined;
           })
         : undefined,
@@ -130,7 +130,6 @@ export async function verify(attachment: Attachment, local: LocalFile): Promise<
     // A file that gets no styles is stored even if it is over the engine's limits.
     if (!willBeDrawn && hasCode(error, 'IMAGE_TOO_LARGE')) return;
     // A machine that makes no styles need not have their programs.
-    if (hasCode(error, 'IMAGE_UNSUPPORTED') && attachment.drawsByDefault(type)) return;
     if (!hasCode(error, 'IMAGEMAGICK_MISSING', 'POPPLER_MISSING', 'FFMPEG_MISSING')) throw error;
   }
 }

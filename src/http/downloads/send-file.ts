@@ -28,14 +28,7 @@ interface SendFileOptions extends DownloadOptions {
 }
 
 /** Errors that mean the style cannot be made from this file. They give a 404, not a server error. */
-const UNMAKEABLE = [
-  'FILE_REPLACED',
-  'FILE_MISSING',
-  'NOT_AN_IMAGE',
-  'IMAGE_CORRUPT',
-  'IMAGE_TOO_LARGE',
-  'IMAGE_UNSUPPORTED',
-];
+const UNMAKEABLE = ['FILE_REPLACED', 'FILE_MISSING', 'NOT_AN_IMAGE', 'IMAGE_CORRUPT', 'IMAGE_TOO_LARGE'];
 
 const MADE_ON_REQUEST = ['declared', 'lazy', 'onDemand'];
 /** Seconds for which a redirect's signed URL works. */

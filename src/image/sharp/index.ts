@@ -1,12 +1,12 @@
 import { checkKeys } from '../../check.js';
-import { hasCode, invalidOption, messageOf } from '../../errors.js';
+import { hasCode, invalidOption, messageOf, StashError } from '../../errors.js';
 import { once } from '../../limit.js';
 import { checkPeer, loadPeer } from '../../peers.js';
 import { Scratch, withScratch } from '../../scratch.js';
 import { type Converter, cannotDraw, converterFor } from '../convert/index.js';
 import type { Engine, Job, Output, Source } from '../engine.js';
 import { Deadline, unreadable } from '../failures.js';
-import { RASTER_TYPES, SVG } from '../formats.js';
+import { isTakenByDefault, RASTER_TYPES, SVG } from '../formats.js';
 import { defaultEngine } from '../imagemagick/index.js';
 import { loadMarks } from '../plan/watermark.js';
 import { jobLimiter } from '../program.js';
@@ -91,13 +91,13 @@ export function sharpEngine(options: SharpOptions = {}): Engine {
   /** For a source that only the fallback reads, when that is missing or was built without the decoder. */
   async function renderWithoutFallback(job: Job, cause: unknown): Promise<void> {
     const { type } = job.source;
-    if (RASTER_TYPES.get(type) !== 'heic')
-      throw cannotDraw(`sharp cannot read this ${type} file. ${messageOf(cause)}`, cause);
+    if (!isTakenByDefault(type)) throw cannotDraw(`sharp cannot read ${type}. ${messageOf(cause)}`, cause);
+    if (RASTER_TYPES.get(type) !== 'heic') throw cause;
     const { decodeHeic } = await load();
     await renderShared(job, decodeHeic).catch((error) => {
       if (!hasCode(error, 'PEER_MISSING')) throw error;
       const message = `sharp reads HEIC through libheif-js or ImageMagick. Run: npm install libheif-js\n${messageOf(cause)}`;
-      throw cannotDraw(message, cause);
+      throw new StashError('IMAGEMAGICK_MISSING', message, { cause });
     });
   }
 
@@ -116,7 +116,7 @@ export function sharpEngine(options: SharpOptions = {}): Engine {
       if (!canRead(type) && !converterFor(type)) return renderByFallback(job);
       await renderShared(job).catch((error) => {
         if (!hasCode(error, 'IMAGE_UNSUPPORTED') || !RASTER_TYPES.has(type)) throw error;
-        return renderByFallback(job);
+        return canRead(type) ? fallback.render(job) : renderByFallback(job);
       });
     },
   };
