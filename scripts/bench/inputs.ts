@@ -34,19 +34,16 @@ export async function drawPhoto(path: string): Promise<string> {
   return path;
 }
 
-/** The last photo that sharp can read, in the other forms that people upload, and the first as a WebP too. */
+/** The last photo that sharp can read, in the other forms that people upload. */
 export async function otherForms(photos: string[], folder: string): Promise<string[]> {
-  const readable = photos.filter((path) => !isHeic(path));
-  if (!readable.length) return [];
-  const [first, last] = [readable[0], readable.at(-1)];
+  const photo = photos.findLast((path) => !isHeic(path));
+  if (!photo) return [];
   const forms = [
-    ['2880x1800.png', last, 2880, 1800],
-    ['2000-wide.webp', last, 2000, undefined],
-    // A WebP's speed depends on its detail, of which the Canon photo has little.
-    ['first-2000-wide.webp', first, 2000, undefined],
-    ['640x480.jpg', last, 640, 480],
+    ['2880x1800.png', 2880, 1800],
+    ['2000-wide.webp', 2000, undefined],
+    ['640x480.jpg', 640, 480],
   ] as const;
-  for (const [name, photo, width, height] of forms)
+  for (const [name, width, height] of forms)
     await sharp(photo).autoOrient().resize(width, height).toFile(join(folder, name));
   return forms.map(([name]) => join(folder, name));
 }

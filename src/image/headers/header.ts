@@ -38,8 +38,6 @@ export interface Header extends Size {
   isSequence?: boolean;
   /** Whether a JPEG keeps more colour detail than the usual 4:2:0. */
   fineChroma?: boolean;
-  /** The compressed size of a lossy WebP's pixels. */
-  lossyBytes?: number;
   /** Whether a JPEG is stored in several passes. */
   isProgressive?: boolean;
   /** A TIFF's samples, unless they are the usual unsigned ones of up to 16 bits. `wide` includes floating point. */

@@ -44,7 +44,6 @@ export async function readWebp(reader: Reader): Promise<Header> {
   const animation: Animation = { loop: 0, frames: [] };
   for await (const { name, at, length } of webpChunks(reader)) {
     header ??= sizeIn(name, await reader.bytes(at, Math.min(length, 10)));
-    if (name === 'VP8 ') header.lossyBytes = length;
     if (name === 'ANIM') animation.loop = (await reader.bytes(at + 4, 2)).readUInt16LE();
     if (name === 'ANMF') animation.frames.push(frameIn(await reader.bytes(at, 16)));
     if (name === 'ICCP') header.icc = await reader.bytes(at, length);

@@ -26,7 +26,6 @@ export interface Decoded {
 }
 
 const JPEG = 'image/jpeg';
-const SMOOTH_BITS_PER_PIXEL = 0.2;
 const DEFAULT_PIXEL_LIMIT = 0x3fff ** 2;
 const NO_CODEC =
   /not configured|not implemented|not supported|unsupported (codec|feature|jpeg)|built in|whole number of bytes/i;
@@ -83,23 +82,17 @@ export async function inputOf(picture: Picture, deadline: Deadline): Promise<Inp
 
 type Demand = Pick<Plan, 'needs' | 'exact' | 'animated'>;
 
-/** A lossy WebP of so few bits has too little fine detail to need a good filter. */
-const isSmooth = ({ lossyBytes = Infinity, pixels }: Header) =>
-  (8 * lossyBytes) / pixels <= SMOOTH_BITS_PER_PIXEL;
-
 /** libwebp shrinks a still much faster than it decodes it whole, but with a plain average. */
 function shrinksInLibwebp({ needs, animated }: Demand, { type, header }: Input): boolean {
-  return type === 'image/webp' && !animated && fitsIn(needs, header, isSmooth(header) ? 1 : 3);
+  return type === 'image/webp' && !animated && fitsIn(needs, header, 3);
 }
 
 function sizeToDecode(demand: Demand, input: Input): Size {
   const [{ needs, exact }, { type, header }] = [demand, input];
-  if (shrinksInLibwebp(demand, input)) return exact && isSmooth(header) ? needs : twiceWithin(needs, header);
+  if (shrinksInLibwebp(demand, input)) return scaled(needs, 2);
   if (exact || type === SVG) return needs;
-  return twiceWithin(needs, header);
+  return fitsIn(needs, header, 2) ? scaled(needs, 2) : header;
 }
-
-const twiceWithin = (size: Size, source: Size) => (fitsIn(size, source, 2) ? scaled(size, 2) : source);
 
 /**
  * For a shrink of 2 to 3, as from a phone's photo to a screen's size, sharp would decode every pixel.
