@@ -25,7 +25,7 @@ export function rowHidden(label: string, by: keyof typeof HIDDEN): StashError {
 /** Throws unless the row that was read back holds what was written to an attachment's column. */
 export function checkColumn(model: string, attr: string, written: unknown, row: Row): void {
   const kept = row[attr];
-  if (isDeepStrictEqual(parsed(kept), parsed(written))) return;
+  if (kept === written || isDeepStrictEqual(parsed(kept), parsed(written))) return;
   if (kept === undefined) {
     const renamed = Object.keys(row).find((name) => isSameName(name, attr));
     const fix = renamed ? `It has ${renamed}: give the attachment that name.` : 'Let its queries select it.';
