@@ -19,18 +19,25 @@ export async function benchGrowth(folder: string): Promise<void> {
     .jpeg()
     .toBuffer();
   await measure(join(folder, 'warm-up'), image, 100);
-  const [small, large] = [
-    await measure(join(folder, 'small'), image, SIZES[0]),
-    await measure(join(folder, 'large'), image, SIZES[1]),
-  ];
-  const rows = [...small.times].map(([name, time]) => {
-    const grown = large.times.get(name) ?? Number.NaN;
+  // A small run is short, so the machine's noise moves it more. It is repeated on both sides of the large one.
+  const smallRuns = [];
+  for (const run of [1, 2, 3]) smallRuns.push(await measure(join(folder, `small-${run}`), image, SIZES[0]));
+  const large = await measure(join(folder, 'large'), image, SIZES[1]);
+  for (const run of [4, 5, 6]) smallRuns.push(await measure(join(folder, `small-${run}`), image, SIZES[0]));
+  const rows = [...large.times].map(([name, grown]) => {
+    const time =
+      smallRuns.reduce((sum, { times }) => sum + (times.get(name) ?? Number.NaN), 0) / smallRuns.length;
     return [name, `${time.toFixed(1)} ms`, `${grown.toFixed(1)} ms`, `${(grown / time).toFixed(1)}x`];
   });
   printTable([
     ['Processor time', ...SIZES.map((size) => `${size} images`), 'Growth'],
     ...rows,
-    ['Most open descriptors', String(small.descriptors), String(large.descriptors), ''],
+    [
+      'Most open descriptors',
+      String(Math.max(...smallRuns.map((run) => run.descriptors))),
+      String(large.descriptors),
+      '',
+    ],
   ]);
 }
 
