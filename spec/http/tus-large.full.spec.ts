@@ -41,8 +41,11 @@ function send(options, stopAt = Infinity, stop = undefined) {
     const upload = new Upload(createReadStream(path), {
       ...options,
       metadata: { filename: 'film.bin' },
-      retryDelays: [0, 100],
-      onShouldRetry: (error) => error.originalResponse?.getStatus() === 409,
+      retryDelays: [0, 100, 500, 2000],
+      // The offset moves while the cut request's last bytes are stored. That gives a 409, which a client that is
+      // still sending may see only as a broken connection.
+      onShouldRetry: ({ originalResponse: response }) =>
+        !isStopped && (!response || response.getStatus() === 409),
       onSuccess: done,
       onError: (error) => (isStopped ? done() : reject(error)),
       onAfterResponse(request, response) {
