@@ -23,6 +23,16 @@ export function inside<T>(frame: Frame, work: () => T): T {
   return frames.run([frame, ...openFrames()], work);
 }
 
+/** Like `inside`, and closes the frame when `work` ends. */
+export function insideUntilDone<T>(
+  frame: { owner: object; isOpen: boolean },
+  work: () => Promise<T>,
+): Promise<T> {
+  return inside(frame, async () => work()).finally(() => {
+    frame.isOpen = false;
+  });
+}
+
 /** Like `inside`, for the rest of the caller's own async function. */
 export function enter(frame: Frame): void {
   frames.enterWith([frame, ...openFrames()]);
@@ -42,10 +52,7 @@ export async function thenRun<T>(work: Promise<T>, tasks: Callback[]): Promise<T
 /** Runs `work`, and then the tasks that code inside it has added to `postponed(owner)`. */
 export function postponing<T>(owner: object, work: () => Promise<T>): Promise<T> {
   const frame = { owner, isOpen: true, tasks: [] };
-  const done = inside(frame, async () => work()).finally(() => {
-    frame.isOpen = false;
-  });
-  return thenRun(done, frame.tasks);
+  return thenRun(insideUntilDone(frame, work), frame.tasks);
 }
 
 export function postponed(owner: object): Callback[] | undefined {

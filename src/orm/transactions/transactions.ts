@@ -3,7 +3,15 @@ import { rolledBack } from '../../attachment/save/index.js';
 import { limiter, runAll } from '../../limit.js';
 import { shared } from '../../shared.js';
 import type { Begin, Database, Dialect, Driver, End } from '../contract.js';
-import { type Callback, framesOf, inside, outside, postponed, postponing, thenRun } from './context.js';
+import {
+  type Callback,
+  framesOf,
+  insideUntilDone,
+  outside,
+  postponed,
+  postponing,
+  thenRun,
+} from './context.js';
 import {
   beginBeside,
   type Foreign,
@@ -95,10 +103,7 @@ export class Transactions<Handle extends object> implements Database<Handle> {
   }
 
   explicitly<T>(call: () => Promise<T>): Promise<T> {
-    const frame = { owner: EXPLICIT, isOpen: true };
-    return inside(frame, async () => call()).finally(() => {
-      frame.isOpen = false;
-    });
+    return insideUntilDone({ owner: EXPLICIT, isOpen: true }, call);
   }
 
   /** For a method that writes at once, on a record that is in no transaction. */
